@@ -1,0 +1,1 @@
+"""One module per subcommand. Each imports the numerical packages only when it runs."""

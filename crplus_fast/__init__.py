@@ -1,0 +1,1 @@
+"""CreditRisk+ at bank scale."""

@@ -1,0 +1,1 @@
+"""Cross-checks of `crplus_fast` against `reference`."""
