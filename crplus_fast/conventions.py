@@ -1,0 +1,69 @@
+"""The named choices by which published CreditRisk+ figures differ."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+from .errors import InputError
+
+ROUNDINGS = ("stochastic", "ceil", "csfp", "nearest")
+INTENSITIES = ("pd", "log")
+QUANTILES = ("lower", "upper", "interpolated")
+SHORTFALLS = ("coherent", "at-or-above", "above")
+
+#: Tail probabilities keep their relative accuracy down to here without further work.
+TAIL = 1e-12
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How losses are banded and how risk measures are read off the distribution.
+
+    Attributes
+    ----------
+    rounding
+        Of x = loss / unit. ``stochastic`` splits it between floor(x) and floor(x) + 1, keeping
+        the mean. ``ceil`` rounds up and leaves the PD. ``csfp`` rounds up to nu and ``nearest``
+        half up to nu >= 1; both scale the intensity by x / nu.
+    intensity
+        ``pd``: lambda = p. ``log``: lambda = -log(1 - p). The Bernoulli model has no use for it.
+    quantile
+        ``lower``: least x with P(L <= x) >= level. ``upper``: least x with P(L <= x) > level.
+        ``interpolated``: linear in the CDF between the lower quantile and the point before it.
+    shortfall
+        ``coherent``: the mean of the worst 1 - level of outcomes. ``at-or-above``:
+        E[L | L >= VaR]. ``above``: E[L | L > VaR], or the VaR where nothing lies above it.
+    """
+
+    rounding: str = "stochastic"
+    intensity: str = "pd"
+    quantile: str = "lower"
+    shortfall: str = "coherent"
+
+    def __post_init__(self) -> None:
+        check_choice("rounding", self.rounding, ROUNDINGS)
+        check_choice("intensity", self.intensity, INTENSITIES)
+        check_choice("quantile", self.quantile, QUANTILES)
+        check_choice("shortfall", self.shortfall, SHORTFALLS)
+
+
+def check_choice(what: str, value: str, choices: Sequence[str]) -> None:
+    """Raise `InputError` unless `value` is one of `choices`."""
+    if value not in choices:
+        raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
+
+
+def as_typed(value: float) -> Fraction:
+    """The shortest decimal that rounds to `value`: what a person typed to get it."""
+    return Fraction(Decimal(repr(float(value))))
+
+
+def tail_of(level: float) -> float:
+    """1 - level, subtracted in decimal: in binary, 1 - 0.9999999 is off in its tenth digit."""
+    if not TAIL <= level <= 1 - TAIL:
+        hint = f"; for {level:g}% write {level / 100:g}" if 1 < level < 100 else ""
+        raise InputError(f"level {level:.15g} is not between {TAIL:g} and 1 - {TAIL:g}{hint}")
+    return float(1 - as_typed(level))

@@ -1,0 +1,16 @@
+"""Sizes past which the library refuses, before it allocates. All are well above real use."""
+
+MAX_ROWS = 50_000_000
+MAX_SECTORS = 2_000
+#: Points of the loss lattice in one distribution.
+MAX_GRID_POINTS = 20_000_000
+#: Sectors times points, in any one working array.
+MAX_CELLS = 300_000_000
+#: Multiply-adds of one recursion or convolution: a few minutes.
+MAX_OPERATIONS = 3e12
+#: Pairs of a row and a band, over a book with random LGD.
+MAX_OUTCOMES = 1_000_000_000
+MAX_LGD_TRIALS = 10_000
+MAX_COUNT = 1e12
+MAX_EXPOSURE = 1e30
+MAX_VARIANCE = 1e6
