@@ -1,0 +1,283 @@
+"""The loss distribution, its risk measures and their contributions, to any number of digits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil, floor
+
+from reference.banding import BandedPortfolio, Progress, band
+from reference.coefficients import BernoulliCoefficients, Lattice, PoissonCoefficients
+from reference.conventions import DEFAULT_CONVENTIONS, Conventions
+from reference.exact import GUARD_DIGITS, Number, Real, context, exact, to_fraction, to_real, whole
+from reference.models import Bernoulli, Model
+from reference.moments import Moments
+from reference.portfolio import Portfolio
+
+ROUND_OFF_DIGITS = 20  # of the guard digits, those never spent on the cancellation in 1 - cdf
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """Contributions in money; each column adds up to the portfolio's figure."""
+
+    expected_loss: tuple[Real, ...]
+    standard_deviation: tuple[Real, ...]
+    var: tuple[Real, ...]
+    es: tuple[Real, ...]
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """By input row, and by cause of default: idiosyncratic risk first, then the sectors."""
+
+    rows: Breakdown
+    sectors: Breakdown
+
+
+class LossDistribution:
+    """What :func:`loss_distribution` returns. Money is in the portfolio's currency.
+
+    Results are mpmath numbers of the private context ``mp``, good to ``digits`` digits. The
+    series grow only as far as a question needs, and moments need none. Where 1 - cdf would
+    cancel more than the guard digits, the working precision is raised and the series recomputed.
+    """
+
+    def __init__(
+        self,
+        banded: BandedPortfolio,
+        model: Model,
+        conventions: Conventions,
+        digits: int,
+        progress: Progress | None = None,
+    ) -> None:
+        self.banded, self.model, self.conventions, self.digits = banded, model, conventions, digits
+        self.unit = banded.unit
+        self.mp = context(digits)
+        self.factor_law = None if isinstance(model, Bernoulli) else model.factor_law(banded)
+        self._moments = Moments(banded, self.factor_law)
+        self._progress: Progress = progress or (lambda stage, done, total: None)
+        self._work_at(digits + GUARD_DIGITS)
+
+    def cumulants(self) -> tuple[Real, ...]:
+        """The first four cumulants."""
+        exact_values = enumerate(self._moments.cumulants, start=1)
+        return tuple(to_real(self.mp, value * self.unit**order) for order, value in exact_values)
+
+    def mean(self) -> Real:
+        return self.cumulants()[0]
+
+    def std(self) -> Real:
+        return self.mp.sqrt(self.cumulants()[1])
+
+    def factor_covariance(self) -> list[list[Real]]:
+        """The covariance matrix of the sector factors."""
+        axes = [{k + 1: Fraction(1)} for k in range(len(self.banded.sectors))]
+        return [
+            [to_real(self.mp, self._moments.factor_covariance(a, b)) for b in axes] for a in axes
+        ]
+
+    def default_correlation(self, first: int, second: int, *, first_order: bool = False) -> Real:
+        """Between two different obligors, of the rows at these positions: Warnung (8) and (9)."""
+        rows = self.banded.rows[first], self.banded.rows[second]
+        covariance = self._moments.factor_covariance
+        square = rows[0].intensity * rows[1].intensity
+        if not first_order:
+            for row in rows:
+                square /= 1 + row.intensity * covariance(row.weights, row.weights)
+        square *= covariance(rows[0].weights, rows[1].weights) ** 2
+        return self.mp.sqrt(to_real(self.mp, square))
+
+    def probabilities(self, n_terms: int) -> list[Real]:
+        """P(L = n units) for n below ``n_terms``."""
+        self._extend(whole(n_terms, "n_terms"))
+        return [self.mp.mpf(self._loss.at(n)) for n in range(n_terms)]
+
+    def tails(self, n_terms: int) -> list[Real]:
+        """P(L > n units) for n below ``n_terms``."""
+        self._tail(min(whole(n_terms, "n_terms"), self._loss.largest) - 1)
+        return [self.mp.mpf(self._loss.above(n)) for n in range(n_terms)]
+
+    def pmf(self, loss: Number) -> Real:
+        units = self._units(loss)
+        return self.mp.mpf(self._loss.at(int(units)) if units.denominator == 1 else 0)
+
+    def cdf(self, loss: Number) -> Real:
+        return self.mp.mpf(self._loss.up_to(floor(self._units(loss))))
+
+    def sf(self, loss: Number) -> Real:
+        return self.mp.mpf(self._tail(floor(self._units(loss))))
+
+    def value_at_risk(self, level: Number) -> Real:
+        return self._money(self._value_at_risk(_level(level)))
+
+    def economic_capital(self, level: Number) -> Real:
+        """VaR less the expected loss."""
+        return self._money(self._value_at_risk(_level(level)) - self._moments.cumulants[0])
+
+    def expected_shortfall(self, level: Number) -> Real:
+        """From the closed-form mean: E[L; L > n] = E[L] - E[L; L <= n] (Warnung)."""
+        shortfall = self._shortfall(_level(level))
+        if shortfall is None:
+            return self.value_at_risk(level)
+        n, atom, mass = shortfall
+        below = self._work.fdot((j, self._loss.at(j)) for j in range(n + 1))
+        beyond = self._real(self._moments.cumulants[0]) - below
+        return self._money((beyond + atom * n * self._loss.at(n)) / mass)
+
+    def contributions(self, level: Number) -> Contributions:
+        """Giese (19) and Warnung (12) to (15); for 0/1 defaults, by leaving one obligor out.
+
+        Each rests on E[L_ik; L = n] = sum of size * intensity * P(rest = n - size), where the
+        rest of the loss has the weighted PGF of cause k.
+        """
+        confidence = _level(level)
+        shortfall = self._shortfall(confidence)
+        var = self._value_at_risk(confidence)
+        at = ceil(var)
+        var_scale = self._real(var / at) / self._loss.at(at) if at else 0
+        deviation = self._work.sqrt(self._real(self._moments.cumulants[1]))
+
+        parts = {
+            (index, cause): [self._real(mean), self._real(covariance) / (deviation or 1)]
+            for index, cause, mean, covariance in self._moments.parts()
+        }
+        terms = max(at, shortfall[0] if shortfall else 0) + 1
+        for index, cause, rest in self._series.given_default(terms, self._progress):
+            row = self.banded.rows[index]
+            losses = [(j, self._real(row.count * j * a)) for j, a in row.causes[cause].items()]
+            var_part = es_part = var_scale * self._work.fdot(
+                (w, rest.at(at - j)) for j, w in losses
+            )
+            if shortfall:
+                n, atom, mass = shortfall
+                beyond = ((w, rest.above(n - j) + atom * rest.at(n - j)) for j, w in losses)
+                es_part = self._work.fdot(beyond) / mass
+            parts[index, cause] += [var_part, es_part]
+        return Contributions(
+            self._breakdown(len(self.banded.rows), ((i, p) for (i, _), p in parts.items())),
+            self._breakdown(len(self.banded.sectors) + 1, ((k, p) for (_, k), p in parts.items())),
+        )
+
+    def _breakdown(self, lines: int, parts: Iterable[tuple[int, list[Real]]]) -> Breakdown:
+        columns = [[self._work.zero] * lines for _ in range(4)]
+        for line, values in parts:
+            for column, value in zip(columns, values, strict=True):
+                column[line] += value
+        return Breakdown(*(tuple(map(self._money, column)) for column in columns))
+
+    def _quantile(self, level: Fraction, *, upper: bool = False) -> tuple[int, Real]:
+        """The least n with F(n) >= level (or >, if ``upper``), and F(n) - level.
+
+        F(n) counts as equal to the level if they agree to ten digits more than were asked for.
+        """
+        self._resolve(self._real(1 - level))
+        target = self._real(level)
+        tie = self._real(min(level, 1 - level) / 10 ** (self.digits + 10))
+        guess = int(self._moments.cumulants[0] + 4 * self._moments.cumulants[1] ** 0.5)
+        n = 0
+        while (excess := self._loss.up_to(n) - target) < (tie if upper else -tie):
+            n += 1
+            if n % 500 == 0:
+                self._progress("reference quantile", n, max(guess, n + 500))
+        return n, excess if excess > tie else self._work.zero
+
+    def _value_at_risk(self, level: Fraction) -> Fraction:
+        n, excess = self._quantile(level, upper=self.conventions.quantile == "upper")
+        if self.conventions.quantile == "interpolated" and n:
+            return n - to_fraction(excess / self._loss.at(n))
+        return Fraction(n)
+
+    def _shortfall(self, level: Fraction) -> tuple[int, Real, Real] | None:
+        """(n, atom, mass) with ES = (E[L; L > n] + atom E[L; L = n]) / mass; None if mass is 0."""
+        if self.conventions.shortfall == "coherent":
+            n, excess = self._quantile(level)
+            return n, excess / self._loss.at(n), self._real(1 - level)
+        var = self._value_at_risk(level)
+        n = ceil(var) - 1 if self.conventions.shortfall == "at-or-above" else floor(var)
+        mass = self._tail(n)
+        return (n, 0, mass) if mass else None
+
+    def _work_at(self, digits: int) -> None:
+        self._work = context(digits)
+        self._series = (
+            BernoulliCoefficients(self._work, self.banded)
+            if self.factor_law is None
+            else PoissonCoefficients(self._work, self.banded, self.factor_law)
+        )
+
+    @property
+    def _loss(self) -> Lattice:
+        return self._series.loss
+
+    def _extend(self, n_terms: int) -> None:
+        for n in (*range(500, n_terms, 500), n_terms):
+            self._loss.at(n - 1)
+            self._progress("reference series", n, n_terms)
+
+    def _resolve(self, small: Real) -> bool:
+        """Raise the working precision, if need be, until 1 - (1 - small) keeps all its digits."""
+        lost = int(-self._work.log10(small))
+        if self._work.dps >= self.digits + ROUND_OFF_DIGITS + lost:
+            return False
+        self._work_at(self.digits + GUARD_DIGITS + lost)
+        return True
+
+    def _tail(self, n: float) -> Real:
+        """P(L > n), to full relative accuracy."""
+        if n >= self._loss.largest:
+            return self._work.zero
+        n = int(n)
+        while True:
+            self._extend(n + 1)
+            small = self._loss.above(n)
+            if small < self._work.mpf(10) ** (ROUND_OFF_DIGITS - self._work.dps):
+                # Mere round-off; the next atom bounds the tail from below.
+                beyond = n + 1
+                while not (small := self._loss.at(beyond)):
+                    beyond += 1
+            if not self._resolve(small):
+                return self._loss.above(n)
+
+    def _real(self, value: Fraction) -> Real:
+        return to_real(self._work, value)
+
+    def _money(self, units: Real | Fraction) -> Real:
+        value = self._real(units) if isinstance(units, Fraction) else units
+        return self.mp.mpf(value * self._real(self.unit))
+
+    def _units(self, loss: Number) -> Fraction:
+        """A rounded result of this class, such as a VaR, is put back on its lattice point."""
+        if not isinstance(loss, self.mp.mpf):
+            return exact(loss, "loss") / self.unit
+        units = to_fraction(loss) / self.unit
+        nearest = Fraction(round(units))
+        return nearest if self._money(nearest) == loss else units
+
+
+def _level(level: Number) -> Fraction:
+    value = exact(level, "level")
+    if not 0 < value < 1:
+        raise ValueError(f"level must lie strictly between 0 and 1, not {level}")
+    return value
+
+
+def loss_distribution(
+    portfolio: Portfolio,
+    model: Model,
+    *,
+    unit: Number,
+    conventions: Conventions = DEFAULT_CONVENTIONS,
+    digits: int = 50,
+    progress: Progress | None = None,
+) -> LossDistribution:
+    """Band the portfolio and derive its PGF. No coefficient is computed until one is needed."""
+    digits = whole(digits, "digits", least=1)
+    banded = band(
+        portfolio,
+        unit=unit,
+        conventions=conventions,
+        bernoulli=isinstance(model, Bernoulli),
+        digits=digits,
+        progress=progress,
+    )
+    return LossDistribution(banded, model, conventions, digits, progress)
