@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -16,6 +16,7 @@ SHORTFALLS = ("coherent", "at-or-above", "above")
 
 #: Tail probabilities keep their relative accuracy down to here without further work.
 TAIL = 1e-12
+LEVELS = (0.99, 0.999)
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,12 @@ def tail_of(level: float) -> float:
         hint = f"; for {level:g}% write {level / 100:g}" if 1 < level < 100 else ""
         raise InputError(f"level {level:.15g} is not between {TAIL:g} and 1 - {TAIL:g}{hint}")
     return float(1 - as_typed(level))
+
+
+def as_levels(levels: float | Iterable[float]) -> tuple[float, ...]:
+    """One level or several as a checked tuple, in order and without repeats."""
+    given = levels if isinstance(levels, Iterable) else [levels]
+    unique = tuple(dict.fromkeys(map(float, given)))
+    for level in unique:
+        tail_of(level)
+    return unique

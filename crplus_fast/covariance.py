@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +46,7 @@ class Covariance:
 
 
 def _check(names: tuple[str, ...], values: Floats) -> None:
-    def cell(i: int, j: int) -> str:
+    def cell(i: SupportsIndex, j: SupportsIndex) -> str:
         return f"row {names[i]!r}, column {names[j]!r}"
 
     for i, j in np.argwhere(~np.isfinite(values)):

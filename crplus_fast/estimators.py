@@ -60,7 +60,7 @@ def _least_squares(portfolio: Portfolio, pd_sd: Floats) -> Floats:
         rows = np.arange(start, min(start + step, len(portfolio)))
         design = (portfolio.pd[rows, None] * members.dense(rows)[:, 1:]) ** 2
         block = np.column_stack([design, pd_sd[rows] ** 2]) * np.sqrt(portfolio.count[rows, None])
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     norm = np.linalg.norm(triangle[:, :-1], axis=0)
     used = norm > 0
     variance = np.zeros(sectors)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -73,6 +74,13 @@ class LGDColumns:
     @property
     def is_fixed(self) -> bool:
         return self.trials is None and self.standard_deviation is None and self.law is None
+
+    @cached_property
+    def law_table(self) -> tuple[Integers, Floats, Floats]:
+        """Where each of `laws` starts, in their values and probabilities laid end to end."""
+        first = np.cumsum([0, *(len(law.values) for law in self.laws)])
+        values = np.concatenate([law.values for law in self.laws])
+        return first, values, np.concatenate([law.probabilities for law in self.laws])
 
     def second_moment(self) -> Floats:
         """E[LGD^2] of each row."""

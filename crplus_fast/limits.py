@@ -3,7 +3,7 @@
 MAX_ROWS = 50_000_000
 MAX_SECTORS = 2_000
 #: Points of the loss lattice in one distribution.
-MAX_GRID_POINTS = 20_000_000
+MAX_GRID_POINTS = 10_000_000
 #: Sectors times points, in any one working array.
 MAX_CELLS = 300_000_000
 #: Multiply-adds of one recursion or convolution: a few minutes.
@@ -14,3 +14,13 @@ MAX_LGD_TRIALS = 10_000
 MAX_COUNT = 1e12
 MAX_EXPOSURE = 1e30
 MAX_VARIANCE = 1e6
+
+
+class PastLimitError(Exception):
+    """The loss unit is too fine. The engine turns this into an error that names a better one."""
+
+
+def check_size(what: str, size: float, limit: float) -> None:
+    """Raise `PastLimitError` if `size`, counted in `what`, is above `limit`."""
+    if not size <= limit:
+        raise PastLimitError(f"{size:.3g} {what}, past the limit of {limit:.3g}")

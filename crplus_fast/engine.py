@@ -1,0 +1,136 @@
+"""From a portfolio and a model to a checked loss distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from . import loss_unit
+from ._typing import Progress
+from .banding import row_rates
+from .book import PoissonBook, applicable, check_sectors, prepare
+from .conventions import LEVELS, TAIL, Conventions, as_levels, check_choice
+from .distribution import LossDistribution
+from .errors import InputError, NumericalError
+from .estimators import sector_variances
+from .limits import MAX_GRID_POINTS, PastLimitError, check_size
+from .loss_unit import Choice
+from .methods import METHODS
+from .models import Bernoulli, CreditRiskPlus, Model
+from .outcomes import largest_loss
+from .portfolio import Portfolio
+
+
+def loss_distribution(
+    portfolio: Portfolio,
+    model: Model | None = None,
+    *,
+    unit: float | None = None,
+    conventions: Conventions | None = None,
+    method: str = "auto",
+    levels: float | Iterable[float] = LEVELS,
+    progress: Progress | None = None,
+) -> LossDistribution:
+    """Compute the distribution of a portfolio's loss.
+
+    Parameters
+    ----------
+    model
+        By default `CreditRiskPlus`, with the variances that the portfolio's `pd_sd` implies.
+    unit
+        The loss unit in currency. By default a round number, chosen so that halving it moves
+        the ES at each of `levels` by under 0.05%.
+    method
+        ``recursion`` keeps every probability's relative accuracy, at a cost quadratic in the
+        grid. ``fft`` is fast, and accurate where the distribution has no gaps. ``auto`` takes
+        the FFT where its error estimate allows, and else the recursion. ``panjer`` is the
+        unstable recursion of 1997 and ``saddlepoint`` an approximation. The Bernoulli model is
+        always a direct convolution.
+    progress
+        Called as ``progress(stage, done, total)``.
+
+    Raises
+    ------
+    InputError
+        For bad input, or a unit too fine to work with; the message then names one that works.
+    NumericalError
+        If the probabilities disagree with the closed-form moments, or the method broke down.
+    """
+    if not isinstance(portfolio, Portfolio):
+        raise TypeError("expected a Portfolio; read_portfolio makes one from a file or a frame")
+    model = CreditRiskPlus(sector_variances(portfolio)) if model is None else model
+    conventions = applicable(model, conventions)
+    check_choice("method", method, METHODS)
+    notes = _method_notes(model, method)
+    try:
+        choice = banded(portfolio, model, unit, conventions, levels, progress)
+        solution = choice.book.solve(method, TAIL, progress)
+    except PastLimitError as error:
+        raise too_fine(portfolio, model, unit, conventions, error) from None
+    result = LossDistribution(
+        model, conventions, choice.book, method, solution, choice.notes + notes, choice.change
+    )
+    check = result._self_check
+    if not (check.passed or result.approximate or solution.warnings):
+        raise NumericalError(
+            f"the probabilities by the method {solution.method!r} miss their closed forms: the "
+            f"total by {check.mass_error:.1e}, the mean by {check.mean_error:.1e} and the "
+            f"variance by {check.variance_error:.1e}; try the method 'recursion' or another unit"
+        )
+    return result
+
+
+def banded(
+    portfolio: Portfolio,
+    model: Model,
+    unit: float | None,
+    conventions: Conventions,
+    levels: float | Iterable[float] = LEVELS,
+    progress: Progress | None = None,
+) -> Choice:
+    """Band at `unit`, or at the automatic one. Needs `applicable` conventions."""
+    check_sectors(portfolio, model)
+    if unit is None:
+        return loss_unit.choose(
+            portfolio, model, conventions, as_levels(levels) or LEVELS, progress
+        )
+    return Choice(_at_unit(portfolio, model, unit, conventions), None)
+
+
+def too_fine(
+    portfolio: Portfolio,
+    model: Model,
+    unit: float | None,
+    conventions: Conventions,
+    error: PastLimitError,
+) -> InputError:
+    """The refusal of a unit that is past a limit, with one that would work."""
+    better = max(
+        loss_unit.workable(portfolio, model, conventions),
+        loss_unit.round_down(5 * (unit or 1e-300)),
+    )
+    asked = "the automatic loss unit" if unit is None else f"the loss unit {unit:.15g}"
+    return portfolio.origin.error(
+        f"{asked} needs {error}; a larger one would work, such as --unit {better:.15g}"
+    )
+
+
+def _at_unit(
+    portfolio: Portfolio, model: Model, unit: float, conventions: Conventions
+) -> PoissonBook:
+    if not 1e-30 <= unit <= 1e30:
+        raise InputError(f"the loss unit must be a positive number from 1e-30 to 1e30, not {unit}")
+    bands = largest_loss(portfolio, row_rates(portfolio, conventions.intensity)) / unit
+    if bands * (len(portfolio.sectors) + 1) > 2e6:
+        # Look before allocating. The coarse estimate errs high, hence the margin.
+        points = loss_unit.reach(portfolio, model, conventions) / unit
+        if points > 4 * MAX_GRID_POINTS:
+            check_size("grid points", points, MAX_GRID_POINTS)
+    return prepare(portfolio, model, float(unit), conventions)
+
+
+def _method_notes(model: Model, method: str) -> tuple[str, ...]:
+    if not isinstance(model, Bernoulli) or method in ("auto", "recursion"):
+        return ()
+    if method == "fft":
+        return ("the Bernoulli model was computed by direct convolution, not by FFT",)
+    raise InputError(f"the method {method!r} needs Poisson defaults; use 'auto' for this model")

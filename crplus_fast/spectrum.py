@@ -1,0 +1,197 @@
+"""The generating function on one circle |z| = exp(theta), at the frequencies that matter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ._typing import Array, Complexes, Floats, Integers
+from .compound import CompoundLaw
+from .limits import MAX_CELLS, MAX_OPERATIONS, check_size
+from .solution import EPSILON
+
+#: A frequency is left out where the characteristic function is provably below this.
+NEGLIGIBLE = 1e-24
+#: The tilted law has at most this mass past the end of its transform.
+WRAPPED = 1e-19
+#: Rounding errors add up like noise; this many times their root mean square is not exceeded.
+NOISE_MARGIN = 8
+#: Direct sums replace a transform while they cost less than this many times as much.
+DIRECT_ADVANTAGE = 1.0
+_CHUNK_CELLS = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The law tilted by exp(theta n), at z = exp(theta - 2 pi i f / size) for f in `frequency`.
+
+    `value` is G(z) / G(exp(theta)), `noise` its rounding error, `polynomials` holds P_k(z) and
+    `log_scale` is log G(exp(theta)).
+    """
+
+    law: CompoundLaw
+    theta: float
+    size: int
+    log_scale: float
+    frequency: Integers
+    polynomials: Complexes
+    value: Complexes
+    noise: Floats
+
+    def probabilities(self, length: int) -> tuple[Floats, Floats]:
+        """P(L = n) for n < length, and an estimate of each one's absolute error."""
+        untilt = self._untilt(np.arange(length))
+        return self._tilted[:length] * untilt, (self._noise(self.noise) + self._echo) * untilt
+
+    def weighted(self, quantile: int, width: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """E[S_k; L = quantile - nu] for nu < width and its error; E[S_k; L > quantile] and its."""
+        gradient = self.law.factors.causes(self.polynomials, np.ones(len(self.value)))
+        values, noise = gradient * self.value, np.abs(gradient) * self.noise
+        points = np.arange(quantile, quantile - width, -1)
+        untilt = self._untilt(points)
+        error = self._noise(noise) + self._echo * gradient[:, 0].real
+        at, at_error = self._sample(values, points) * untilt, error[:, None] * untilt
+        if self.theta < 0:
+            return at, at_error, np.zeros(len(at)), np.full(len(at), np.inf)
+        window = np.zeros(self.size)
+        window[quantile + 1 :] = self._untilt(np.arange(quantile + 1, self.size))
+        kernel = fft.rfft(window)[self.frequency].conj()
+        tail = (values @ (kernel * self._multiplicity())).real
+        return at, at_error, tail, self._noise(noise * np.abs(kernel)) + WRAPPED * window.max()
+
+    @cached_property
+    def _tilted(self) -> Floats:
+        return self._invert(self.value)
+
+    @cached_property
+    def _echo(self) -> float:
+        """A transform echoes its peaks faintly at other places; an atom at 0 has no echo."""
+        return EPSILON * float(self._tilted[1:].max())
+
+    def _untilt(self, points: Integers) -> Floats:
+        # Capped where this tilt is of no use anyway, so that errors stay finite.
+        factor: Floats = np.exp(np.minimum(self.log_scale - self.theta * points, 300))
+        return factor
+
+    def _multiplicity(self) -> Floats:
+        """The weight of each frequency in a real inverse transform."""
+        alone = (self.frequency == 0) | (2 * self.frequency == self.size)
+        return np.where(alone, 1, 2) / self.size
+
+    def _noise(self, noise: Floats) -> Array:
+        spread: Array = np.sqrt(2 * np.square(noise).sum(axis=-1)) / self.size
+        return NOISE_MARGIN * spread + WRAPPED
+
+    def _invert(self, values: Complexes) -> Floats:
+        full = np.zeros((*values.shape[:-1], self.frequency[-1] + 1), np.complex128)
+        full[..., self.frequency] = values
+        return np.asarray(fft.irfft(full, self.size), np.float64)
+
+    def _sample(self, values: Complexes, points: Integers) -> Floats:
+        """The inverse transform of each row, at a few points."""
+        if not _direct_is_cheaper(len(values), len(points), len(self.frequency), self.size):
+            return np.array([self._invert(row)[points] for row in values])
+        values = values * self._multiplicity()
+        real, imag = values.real.copy(), values.imag.copy()
+        out = np.zeros((len(values), len(points)))
+        for part, versine, sine in _phases(points, self.frequency, self.size):
+            out += real[:, part] @ (1 - versine).T - imag[:, part] @ sine.T
+        return out
+
+
+def evaluate(law: CompoundLaw, theta: float, size: int) -> Spectrum:
+    """Evaluate the PGF for a transform of `size` > top points. Needs cgf(theta) to be finite."""
+    centre = law.at_tilts(np.array([theta]))
+    log_scale = float(law.factors.log_pgf(centre)[0])
+    rates = law.support_rates * np.exp(theta * law.support)
+    frequency = _frequencies(law, rates, centre, log_scale, size)
+    polynomials = _increments(law, rates, frequency, size)
+    polynomials += centre
+    count, mean = rates.sum(axis=1, keepdims=True), (rates @ law.support)[:, None]
+    value, noise = np.empty(len(frequency), np.complex128), np.empty(len(frequency))
+    step = max(1, _CHUNK_CELLS // len(rates))
+    for part in (slice(start, start + step) for start in range(0, len(frequency), step)):
+        log = law.factors.log_pgf(polynomials[:, part])
+        value[part] = np.exp(log - log_scale)
+        # Each P_k is off by an ulp of the terms it sums; the gradient carries that into log G.
+        terms = np.minimum(mean * (2 * np.pi / size * frequency[part]), 2 * count) + np.abs(centre)
+        gradient = np.abs(law.factors.causes(polynomials[:, part], np.ones(len(log))))
+        condition = 2 + np.abs(log) + abs(log_scale) + np.linalg.norm(gradient * terms, axis=0)
+        noise[part] = EPSILON * condition * np.abs(value[part])
+    if not (kept := np.abs(value) > NEGLIGIBLE).all():
+        frequency, value, noise = frequency[kept], value[kept], noise[kept]
+        polynomials = polynomials[:, kept]
+    return Spectrum(law, theta, size, log_scale, frequency, polynomials, value, noise)
+
+
+def _frequencies(
+    law: CompoundLaw, rates: Floats, centre: Floats, log_scale: float, size: int
+) -> Integers:
+    """The frequencies that cannot be proved negligible: for a large book, a few dozen.
+
+    |G| is at most M at the real parts of the P_k, and M is increasing. Between the nodes of a
+    short transform, a real part exceeds its end values by at most h^2 / 8 times its curvature.
+    """
+    nodes = fft.next_fast_len(max(6 * law.top, 512), real=True)
+    if 2 * nodes > size or len(rates) * nodes > MAX_CELLS / 4:
+        return np.arange(size // 2 + 1)
+    nodes += nodes % 2
+    real = fft.rfft(_dense(law, rates), nodes).real
+    curvature = rates @ np.square(law.support, dtype=np.float64)
+    slack = (2 * np.pi / nodes) ** 2 / 8 * curvature - rates.sum(axis=1)
+    highest = np.minimum(np.maximum(real[:, :-1], real[:, 1:]) + slack[:, None], 0)
+    matters = law.factors.log_pgf(highest + centre) - log_scale > math.log(NEGLIGIBLE)
+    first = -(-np.arange(nodes // 2 + 1) * size // nodes)
+    first[-1] = size // 2 + 1
+    return np.flatnonzero(np.repeat(matters, np.diff(first)))
+
+
+def _increments(law: CompoundLaw, rates: Floats, frequency: Integers, size: int) -> Complexes:
+    """sum_nu rates[k, nu] (w^nu - 1) at w = exp(-2 pi i f / size), without cancellation."""
+    check_size("sectors times frequencies", len(rates) * len(frequency), MAX_CELLS / 4)
+    out = np.zeros((len(rates), len(frequency)), np.complex128)
+    if _direct_is_cheaper(len(rates), len(law.support), len(frequency), size):
+        check_size("operations", rates.size * float(len(frequency)), MAX_OPERATIONS)
+        for part, versine, sine in _phases(law.support, frequency, size):
+            out.real[:, part], out.imag[:, part] = -(rates @ versine), -(rates @ sine)
+        return out
+    angle = 2 * np.pi / size * frequency
+    for k in np.flatnonzero(rates.any(axis=1)):
+        dense, count = _dense(law, rates[k]), rates[k].sum()
+        out[k] = fft.rfft(dense, size)[frequency] - count
+        if count > 1:
+            # Near w = 1 that difference cancels; (w - 1) times the tail sums' transform does not.
+            low = int(np.searchsorted(angle, 2 * count / (rates[k] @ law.support)))
+            step = -2 * np.sin(angle[:low] / 2) ** 2 - 1j * np.sin(angle[:low])
+            out[k, :low] = step * fft.rfft(np.cumsum(dense[:0:-1])[::-1], size)[frequency[:low]]
+    out[:, 0] = 0
+    return out
+
+
+def _dense(law: CompoundLaw, rates: Floats) -> Floats:
+    dense = np.zeros((*rates.shape[:-1], law.top + 1))
+    dense[..., law.support] = rates
+    return dense
+
+
+def _direct_is_cheaper(rows: int, points: int, frequencies: int, size: int) -> bool:
+    """Compare, in nanoseconds, a table of phases with a transform of every row."""
+    return points * frequencies * (25 + rows / 8) < DIRECT_ADVANTAGE * rows * (12 * size + 20_000)
+
+
+def _phases(
+    points: Integers, frequency: Integers, size: int
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """1 - cos and sin of 2 pi n f / size, a row per point n, for slices of the frequencies."""
+    step = max(1, _CHUNK_CELLS // len(points))
+    for part in (slice(start, start + step) for start in range(0, len(frequency), step)):
+        # Reduced in integers to the half turn nearest 0, so that small sines keep their digits.
+        turns = (np.outer(points, frequency[part]) + size // 2) % size - size // 2
+        half = np.pi / size * turns
+        sine = np.sin(half)
+        yield part, 2 * sine * sine, 2 * sine * np.cos(half)
