@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._typing import Bools, Integers
+
+if TYPE_CHECKING:
+    from .io.reading import Reading
 
 #: Bad rows listed in one message.
 ROWS_SHOWN = 5
@@ -26,11 +30,13 @@ class Origin:
     """Where a table's rows came from, so that an error can point into the user's file.
 
     `lines` holds each row's line in the file, and `columns` the file's spelling of our names.
+    `reading` says how the file was read.
     """
 
     file: str | None = None
     lines: Integers | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    reading: Reading | None = None
 
     def locate(self, row: int, column: str | None = None) -> str:
         """Describe a zero-based row, and a column if given, as the user knows them."""

@@ -1,0 +1,172 @@
+"""From a path or a frame to a table of data rows, with each column's role."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import stat
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from .._typing import Bools
+from .frames import read_frame, read_parquet
+from .limits import MAX_FILE_BYTES
+from .names import listed
+from .options import ReadOptions, Settings
+from .schema import Schema, assign
+from .table import Table, mask
+from .text import SMALL_BYTES, Content, read_text
+
+#: A path, or a pandas or polars frame.
+Source: TypeAlias = str | os.PathLike[str] | pl.DataFrame | Any
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as plain xlsx",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed; unpack it first",
+    b"\xfd7zXZ": "compressed; unpack it first",
+    b"%PDF": "a PDF; export the table as CSV or xlsx",
+}
+TOTAL_WORDS = (
+    "totals?|sum|summe|gesamt|gesamtsumme|insgesamt|totale|totaal|totaux|suma|итого|合计|合計"
+)
+_TOTAL = rf"(?i)^\s*((grand|sub|portfolio)[ -]?)?({TOTAL_WORDS})( portfolio| exposure)?\s*:?\s*$"
+_SUMMARY = r"(?i)^\s*(mean|average|avg|median|min|max|sd|stdev|std\.? ?dev\.?)\s*:?\s*$"
+
+
+def load(source: Source, schema: Schema, options: ReadOptions) -> Table:
+    """The data rows of a file or frame, with the columns of `schema` assigned."""
+    settings = Settings.of(options, schema.kind)
+    if isinstance(source, str | os.PathLike):
+        table = Table(os.fspath(source), settings, "csv")
+        try:
+            with open(source, "rb") as file:
+                _read_file(table, file, Path(source).absolute(), schema)
+        except OSError as error:
+            raise table.error(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
+    else:
+        table = Table(None, settings, "frame")
+        read_frame(table, source, schema)
+    if table.options.sheet is not None and table.sheet is None:
+        table.notes.append("--sheet does not apply, as this is not a workbook")
+    _drop_empty(table)
+    if not table.columns:
+        raise table.error("the table is empty")
+    assign(table, schema)
+    settle_totals(table, _labelled_totals(table, schema))
+    return table
+
+
+def _read_file(table: Table, file: BinaryIO, path: Path, schema: Schema) -> None:
+    status = os.fstat(file.fileno())
+    if status.st_size > MAX_FILE_BYTES:
+        raise table.error(f"{status.st_size:,} bytes are past the limit of {MAX_FILE_BYTES:,}")
+    if not stat.S_ISREG(status.st_mode) or status.st_size <= SMALL_BYTES:
+        _read_content(table, _drain(table, file), None, schema)
+        return
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        _read_content(table, content, path, schema)
+
+
+def _drain(table: Table, file: BinaryIO) -> bytes:
+    """All of a small file or a pipe."""
+    parts, size = [], 0
+    while part := file.read(1 << 20):
+        parts.append(part)
+        size += len(part)
+        if size > MAX_FILE_BYTES // 4 or not parts[0][:64].strip(b"\0"):
+            raise table.error("this is not a table, or too long a one for a pipe")
+    return b"".join(parts)
+
+
+def _read_content(table: Table, content: Content, path: Path | None, schema: Schema) -> None:
+    """The first bytes tell the format, as extensions are often wrong."""
+    start = content[:8]
+    for magic, what in _OTHER_FORMATS.items():
+        if start.startswith(magic):
+            raise table.error(f"the file is {what}")
+    if start.startswith(b"PK\x03\x04"):
+        from .workbook import read_workbook
+
+        read_workbook(table, content[:], schema)
+    elif start.startswith(b"PAR1"):
+        read_parquet(table, path or content[:], schema)
+    else:
+        read_text(table, content, path, schema)
+
+
+def _drop_empty(table: Table) -> None:
+    """Remove the lines that the user named, empty rows, and columns without name or value."""
+    if skipped := table.options.skip_lines:
+        lines = np.arange(1, len(table) + 1) if table.lines is None else table.lines
+        rows = np.isin(lines, skipped)
+        if rows.any():
+            table.notes.append(f"skipped {table.where(np.flatnonzero(rows))}, as asked")
+        table.drop(rows)
+    table.columns = [x for x in table.columns if x.named or x.text().null_count() < len(x.cells)]
+    blank = np.ones(len(table), bool)
+    for column in sorted(table.columns, key=lambda x: x.cells.dtype == pl.String):
+        if column.cells.dtype != pl.String and not column.cells.null_count():
+            return
+        blank &= mask(column.text().is_null())
+        if not blank.any():
+            return
+    table.drop(blank)
+
+
+def _labelled_totals(table: Table, schema: Schema) -> Bools:
+    found = np.zeros(len(table), bool)
+    pattern = f"{_TOTAL}|{_SUMMARY}" if schema.kind in ("series", "counts") else _TOTAL
+    texts = [
+        x.cells.cast(pl.String).alias(str(x.place))
+        for x in table.columns
+        if x.cells.dtype in (pl.String, pl.Categorical, pl.Enum)
+    ]
+    if not texts or schema.kind == "shocks" or table.options.total_row == "keep":
+        return found
+    hits = pl.DataFrame(texts).select(pl.any_horizontal(pl.all().str.contains(pattern))).to_series()
+    return mask(hits) if hits.any() else found
+
+
+def settle_totals(table: Table, rows: Bools) -> None:
+    """Drop the rows that look like totals if the user said so, and otherwise ask."""
+    if table.options.total_row == "keep" or not rows.any():
+        return
+    found = np.flatnonzero(rows)
+    if table.options.total_row is None:
+        cells = (column.cells[int(found[0])] for column in table.columns)
+        raise table.error(
+            f"{table.where(found)} look{'s' * (len(found) == 1)} like a total "
+            f"({listed((x for x in cells if x not in (None, '')), 3)}); leave it out with "
+            f"{table.flag('total-row', 'drop')}, or read it as data with "
+            f"{table.flag('total-row', 'keep')}"
+        )
+    table.notes.append(f"left out the total on {table.where(found)}")
+    table.drop(rows)
+
+
+def check_rows(table: Table) -> None:
+    """Refuse a table without rows, and lines that end before a column that is used."""
+    if not len(table):
+        raise table.error("there are column names, but no rows of data")
+    if table.fields is None:
+        return
+    fields, problems = table.fields, table.problems()
+    width = table.columns[-1].place + 1
+    problems.add(
+        fields <= max(column.place for column in table.used.values()),
+        None,
+        lambda row: (
+            f"the line has only {fields[row]} of the header's {width} fields; if it is not data, "
+            f"pass {table.flag('skip-line', table.line(row))}"
+        ),
+    )
+    problems.raise_any()
+    if len(short := np.flatnonzero(fields < width)):
+        table.cautions.append(
+            f"fewer fields than the header's {width} on {table.where(short)}; "
+            "the last ones were taken to be empty"
+        )

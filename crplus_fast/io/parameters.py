@@ -1,0 +1,235 @@
+"""Reading a model's parameters: sectors, covariance, ratings and shocks."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..covariance import Covariance
+from ..errors import InputError
+from ..limits import MAX_SECTORS
+from .layouts import PD, PD_SD, RATING, SECTOR
+from .limits import MAX_SHOCKS
+from .load import Source, load
+from .names import header_key, is_slip, listed, name_key, quoted, tidy
+from .numeric import Number, Numbers
+from .options import ReadOptions
+from .reading import Reading
+from .schema import Schema, is_number, open_columns
+from .table import Table
+
+_VARIANCE = "variance var sectorvariance sectorvar variances factorvariance varianz"
+_SECTORS = Schema(
+    "sectors",
+    {"sector": f"{SECTOR} | name industry factor", "variance": _VARIANCE},
+    ("sector", "variance"),
+)
+_RATINGS = Schema("ratings", {"rating": RATING, "pd": PD, "pd_sd": PD_SD}, ("rating", "pd"))
+_MULTIPLIED = ("pd", "lgd", "variance")
+_SHOCKS = Schema(
+    "shocks",
+    {"scenario": "scenario scenarioname | name shock", "sector": SECTOR}
+    | {x: f"{x} {x}multiplier {x}factor {x}shock" for x in _MULTIPLIED},
+    ("scenario",),
+)
+
+
+@dataclass(frozen=True)
+class SectorTable:
+    """Each sector's total variance and, where the file has them, a common factor's parameters."""
+
+    variance: dict[str, float]
+    loading: dict[str, tuple[float, ...]] | None = None
+    common_shape: tuple[float, ...] | None = None
+    common_variance: float | None = None
+    reading: Reading | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """The PD of each rating and, if known, its standard deviation."""
+
+    pd: Mapping[str, float]
+    pd_sd: Mapping[str, float] | None = None
+    reading: Reading | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Shock:
+    """A scenario's multipliers for the whole book. Those in `sectors` apply on top of them."""
+
+    name: str
+    pd: float = 1.0
+    lgd: float = 1.0
+    variance: float = 1.0
+    sectors: Mapping[str, Shock] = field(default_factory=dict)
+
+
+def read_sectors(source: Source, *, options: ReadOptions | None = None) -> SectorTable:
+    """Read `sector` and `variance`, and any `loading`, `common_shape` and `common_variance`.
+
+    Several common factors are numbered from 1: `loading_1`, `common_shape_1` and so on.
+    """
+    table = load(source, _SECTORS, options or ReadOptions())
+    series = {stem: _numbered(table, stem) for stem in ("loading", "common_shape")}
+    constants = series["common_shape"] + _numbered(table, "common_variance")[:1]
+    for column in open_columns(table):
+        key = header_key(column.name).rstrip("0123456789")
+        if any(is_slip(key, x) for x in ("loading", "commonshape", "commonvariance")):
+            raise table.error(
+                f"column {quoted(column.name)} looks misspelt; correct it, or pass "
+                f"{table.flag('ignore-column', column.name)}"
+            )
+    if len({len(roles) for roles in series.values() if roles}) > 1:
+        raise table.error("there must be as many common_shape columns as loading columns")
+    problems = table.problems()
+    wanted = dict.fromkeys(["variance", *series["loading"]], Number())
+    wanted |= dict.fromkeys(constants, Number(empty=math.nan))
+    numbers = Numbers(table, wanted, problems).columns
+    names = [tidy(name) for name in table.texts("sector", problems)]
+    table.require_distinct([name_key(name) for name in names], "sector", problems)
+    constant = {}
+    for role in constants:
+        if len(given := numbers[role][~np.isnan(numbers[role])]):
+            constant[role] = float(given[0])
+            differs = np.abs(numbers[role] - given[0]) > 0
+            problems.add(differs, role, lambda _: "the value must be the same in every row")
+    problems.raise_any()
+    loadings = zip(*(numbers[role].tolist() for role in series["loading"]), strict=True)
+    shapes = tuple(constant[role] for role in series["common_shape"] if role in constant)
+    if shapes and len(shapes) < len(series["common_shape"]):
+        raise table.error("a common_shape column is empty")
+    return SectorTable(
+        dict(zip(names, numbers["variance"].tolist(), strict=True)),
+        dict(zip(names, loadings, strict=True)) if series["loading"] else None,
+        shapes or None,
+        constant.get("common_variance"),
+        table.reading(),
+    )
+
+
+def _numbered(table: Table, stem: str) -> list[str]:
+    """Give roles to the column `stem`, or to `stem_1`, `stem_2` and so on."""
+    pattern = re.compile(stem.replace("_", "") + r"([0-9]{0,4})")
+    found = sorted(
+        (
+            (int(match[1] or 1), column)
+            for column in open_columns(table)
+            if (match := pattern.fullmatch(header_key(column.name)))
+        ),
+        key=lambda item: item[0],
+    )
+    if [number for number, _ in found] != list(range(1, len(found) + 1)) or (
+        stem == "common_variance" and len(found) > 1
+    ):
+        names = listed(column.name for _, column in found)
+        raise table.error(f"the columns {names} must be one {stem}, or be numbered 1, 2, ...")
+    roles = {(f"{stem}_{k}" if len(found) > 1 else stem): column for k, column in found}
+    table.used |= roles
+    return list(roles)
+
+
+def read_ratings(source: Source, *, options: ReadOptions | None = None) -> Ratings:
+    """Read `rating`, `pd` and, optionally, the PD's standard deviation `pd_sd` (or `SD`)."""
+    table = load(source, _RATINGS, options or ReadOptions())
+    problems = table.problems()
+    wanted = dict.fromkeys(("pd", "pd_sd"), Number("fraction", family="pd"))
+    numbers = Numbers(table, wanted, problems).columns
+    names = table.texts("rating", problems)
+    table.require_distinct([name_key(name) for name in names], "rating", problems)
+    problems.raise_any()
+    by_role = {role: dict(zip(names, x.tolist(), strict=True)) for role, x in numbers.items()}
+    return Ratings(by_role["pd"], by_role.get("pd_sd"), table.reading())
+
+
+def read_covariance(source: Source, *, options: ReadOptions | None = None) -> Covariance:
+    """Read a square table with the sectors' names in its first row and first column.
+
+    The rows may come in any order, and one triangle may be empty.
+    """
+    table = load(source, Schema("covariance", most_rows=MAX_SECTORS), options or ReadOptions())
+    columns = [x for x in open_columns(table) if x.text().count() or not len(table)]
+    # A frame can do without the first column, as its rows are in the order of its columns.
+    is_bare = table.lines is None and len(columns) == len(table)
+    is_bare = is_bare and all(column.cells.dtype.is_numeric() for column in columns)
+    if not is_bare and columns:
+        table.used["sector"] = columns.pop(0)
+    if len(columns) != len(table) or not columns:
+        raise table.error(
+            f"a covariance matrix has sector names in its first row and column and is square, but "
+            f"this has {len(table)} rows and the {len(columns)} columns "
+            f"{listed(x.name for x in columns)}; leave one out with "
+            f"{table.flag('ignore-column', 'NAME')} or {table.flag('skip-line', 'N')}"
+        )
+    roles = {f"covariance with {column.name}": column for column in columns}
+    table.used |= roles
+    table.fields = None  # The lines of a triangle are short.
+    problems = table.problems()
+    wanted = dict.fromkeys(roles, Number(empty=math.nan, least=-math.inf, family="covariances"))
+    numbers = Numbers(table, wanted, problems).columns
+    names = [column.name for column in columns]
+    keys = [name_key(x) for x in (names if is_bare else table.texts("sector", problems))]
+    if not is_bare:
+        table.require_distinct(keys, "sector", problems)
+    problems.raise_any()
+    row_of = {key: row for row, key in enumerate(keys)}
+    order = [row_of.pop(name_key(name), -1) for name in names]
+    if -1 in order:
+        raise table.error(
+            f"column {quoted(names[order.index(-1)])} has no row of the same name, and "
+            f"{table.where(sorted(row_of.values()))} no column"
+        )
+    matrix = np.column_stack(list(numbers.values()))[order]
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    for i, j in np.argwhere(np.isnan(matrix)):
+        raise table.error(f"{table.origin().locate(order[i], names[j])}: the cell is empty")
+    try:
+        return Covariance(names, matrix)
+    except InputError as error:
+        raise table.error(str(error)) from None
+
+
+def read_shocks(source: Source, *, options: ReadOptions | None = None) -> tuple[Shock, ...]:
+    """Read `scenario` and the multipliers `pd`, `lgd` and `variance`, each 1 if left out.
+
+    A row with a `sector` applies to that sector only. The rows of one scenario multiply.
+    """
+    table = load(source, _SHOCKS, options or ReadOptions())
+    for column in open_columns(table):
+        key = header_key(column.name)
+        cells = column.text().drop_nulls().to_list()
+        if (cells and all(map(is_number, cells))) or is_slip(key, "sector") or key == "industry":
+            raise table.error(
+                f"column {quoted(column.name)} is none of pd, lgd, variance and sector; use it as "
+                f"in {table.flag('column', f'pd={column.name}')}, or pass "
+                f"{table.flag('ignore-column', column.name)}"
+            )
+    if table.used.keys().isdisjoint(_MULTIPLIED):
+        raise table.error(f"there is no pd, lgd or variance column among {table.headers()}")
+    problems = table.problems()
+    multiplier = Number("plain", 1, advice=" here; a rise of 20% is the multiplier 1.2")
+    numbers = Numbers(table, dict.fromkeys(_MULTIPLIED, multiplier), problems).columns
+    names = table.texts("scenario", problems)
+    problems.raise_any()
+    if len(set(names)) > MAX_SHOCKS:
+        raise table.error(f"{len(set(names)):,} scenarios are past the limit of {MAX_SHOCKS:,}")
+    sectors = table.used["sector"].text().to_list() if "sector" in table.used else [""] * len(table)
+    values = np.column_stack([numbers.get(role, np.ones(len(table))) for role in _MULTIPLIED])
+    spelling: dict[tuple[str, str], str] = {}
+    products: dict[str, dict[str, list[float]]] = {}
+    for name, sector, row in zip(names, sectors, values.tolist(), strict=True):
+        name = spelling.setdefault(("scenario", name_key(name)), tidy(name))
+        sector = spelling.setdefault(("sector", name_key(sector or "")), tidy(sector or ""))
+        parts = products.setdefault(name, {"": [1.0] * 3})
+        parts[sector] = [a * b for a, b in zip(parts.get(sector, [1.0] * 3), row, strict=True)]
+    return tuple(_shock(name, parts) for name, parts in products.items())
+
+
+def _shock(name: str, parts: dict[str, list[float]]) -> Shock:
+    sectors = {sector: Shock(sector, x[0], x[1], x[2]) for sector, x in parts.items() if sector}
+    pd, lgd, variance = parts[""]
+    return Shock(name, pd, lgd, variance, sectors)

@@ -1,0 +1,291 @@
+"""Reading a portfolio."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from .._typing import Floats, Integers
+from ..errors import RowProblems
+from ..lgd import LGDColumns, lgd_columns
+from ..limits import MAX_SECTORS
+from ..memberships import Memberships
+from ..portfolio import Portfolio
+from .layouts import PORTFOLIO, arrange, question_bare_weights, question_unused
+from .load import TOTAL_WORDS, Source, load, settle_totals
+from .names import listed, name_key, quoted, tidy
+from .numeric import Number, Numbers
+from .options import ReadOptions
+from .parameters import Ratings, read_ratings
+from .schema import require
+from .table import Column, Table, mask
+
+#: Past this many rows, looking for repeated ids would take as long as reading the file.
+_ID_CHECK_ROWS = 200_000
+
+
+def read_portfolio(
+    source: Source, *, ratings: Ratings | Source | None = None, options: ReadOptions | None = None
+) -> Portfolio:
+    """Read a portfolio from a CSV, TSV, xlsx or Parquet file, or a pandas or polars frame.
+
+    ``portfolio.origin.reading`` says how it was read. Columns that enter no figure become labels.
+
+    Parameters
+    ----------
+    ratings
+        The PD of each value of the `rating` column: `Ratings`, or a table for `read_ratings`.
+
+    Raises
+    ------
+    InputError
+        If the table is invalid or ambiguous, naming the rows and the option that settles it.
+    """
+    options = options or ReadOptions()
+    if ratings is not None and not isinstance(ratings, Ratings):
+        # What was said about the portfolio does not hold for the ratings.
+        ratings = read_ratings(ratings, options=replace(options, main=options.main or "portfolio"))
+    table = load(source, PORTFOLIO, options)
+    layout = arrange(table)
+    if ratings is not None:
+        require(table, "rating", ", or leave out --ratings")
+    else:
+        require(table, "pd", ", or give each rating's PD with --ratings" * ("rating" in table.used))
+    question_unused(table)
+    _unlabelled_total(table)
+
+    expected_counts = table.options.expected_counts or layout == "GCPM"
+    problems = table.problems()
+    numbers = Numbers(table, _wanted(table, ratings, expected_counts), problems).columns
+    if ratings is not None:
+        _apply_ratings(table, ratings, numbers, problems)
+    default_types = _default_types(table, numbers["pd"], problems)
+    sectors = _sectors(table, problems) if "sector" in table.used else None
+    problems.raise_any()
+
+    weights = {role[2:]: x for role, x in numbers.items() if role.startswith("w_")}
+    question_bare_weights(table, list(weights.values()))
+    ids = _ids(table)
+    _note_last_row(table, numbers["exposure"])
+    labels = {column.name: _label(column) for column in table.unused}
+    kept = tuple(labels)
+    labels |= {x: table.used[x].text() for x in ("rating",) if x in table.used}
+    if ratings is None and "rating" in table.used:
+        kept += (table.used.pop("rating").name,)
+    portfolio = Portfolio(
+        numbers["exposure"],
+        numbers["pd"],
+        lgd=_lgd(table, numbers),
+        weights=sectors or weights or None,
+        count=numbers.get("count"),
+        pd_sd=numbers.get("pd_sd"),
+        ids=ids,
+        labels=labels,
+        expected_counts=expected_counts,
+        origin=table.origin(),
+    )
+    reading = table.reading(
+        layout=layout,
+        total_exposure=portfolio.total_exposure,
+        labels=kept,
+        ignored=(),
+        default_types=default_types,
+    )
+    # The total is known only now, and a copy of the portfolio would double the memory.
+    object.__setattr__(portfolio, "origin", replace(portfolio.origin, reading=reading))
+    return portfolio
+
+
+def _wanted(table: Table, ratings: Ratings | None, expected_counts: bool) -> dict[str, Number]:
+    rated = None if ratings is None else math.nan
+    rate = "ratio" if expected_counts else "fraction"
+    advice = "" if expected_counts else " (for pools' expected defaults, --expected-counts)"
+    wanted = {
+        "exposure": Number("amount"),
+        "pd": Number(rate, rated, family="pd", advice=advice),
+        "pd_sd": Number(rate, rated if ratings and ratings.pd_sd else None, family="pd"),
+        "lgd": Number("fraction", family="lgd"),
+        "recovery": Number("fraction", family="lgd"),
+        "lgd_sd": Number("fraction", 0, family="lgd"),
+        "lgd_trials": Number("plain", 0, whole=True),
+        "count": Number("plain", whole=True),
+    }
+    for role, column in table.used.items():
+        if role.startswith("w_"):
+            advice = f", and if it is no sector, {table.flag('ignore-column', column.name)}"
+            wanted[role] = Number("fraction", 0, family="weights", advice=advice)
+    return wanted
+
+
+def _lgd(table: Table, numbers: dict[str, Floats]) -> LGDColumns:
+    mean: Floats | float = numbers.get("lgd", 1.0)
+    if "recovery" in numbers:
+        # 1 - 0.7 is 0.30000000000000004, but the user means 0.3.
+        mean = np.round(1 - numbers["recovery"], 15)
+        table.notes.append(f"took the LGD as 1 less {quoted(table.used['recovery'].name)}")
+    elif "lgd" not in numbers:
+        table.notes.append("there is no LGD column, so a default loses the whole exposure")
+    laws = []
+    for role in ("lgd_trials", "lgd_sd"):
+        is_random = role in numbers and numbers[role].any()
+        if is_random and "recovery" not in numbers:
+            require(table, "lgd", f", as {role} needs the mean")
+        laws.append(lgd_columns(numbers[role], len(table)).mean if is_random else None)
+    return LGDColumns(lgd_columns(mean, len(table)).mean, laws[0], laws[1])
+
+
+def _distinct(column: Column) -> tuple[list[str], Integers]:
+    """A column's distinct values, trimmed ("" if empty), and each row's index among them."""
+    cells = column.cells if column.cells.dtype == pl.String else column.text()
+    if cells.null_count():
+        cells = cells.fill_null("")
+    values = cells.unique().sort()
+    codes = cells.cast(pl.Enum(values)).to_physical().to_numpy()
+    return [tidy(value) for value in values], codes
+
+
+def _sectors(table: Table, problems: RowProblems) -> Memberships:
+    column = table.used["sector"]
+    values, codes = _distinct(column)
+    if len(values) > 10 * MAX_SECTORS:
+        raise table.error(
+            f"column {quoted(column.name)} has {len(values):,} sectors, past the limit of "
+            f"{MAX_SECTORS:,}; name the right column with {table.flag('column', 'sector=NAME')}"
+        )
+    if "" in values:
+        empty = np.array([not value for value in values])[codes]
+        if filler := tidy(str(table.options.fill.get("sector", ""))):
+            values = [value or filler for value in values]
+            where = table.where(np.flatnonzero(empty))
+            table.notes.append(f"filled the empty sector on {where} with {quoted(filler)}")
+        else:
+            remedy = f"name one for such rows with {table.flag('fill', 'sector=NAME')}"
+            problems.add(empty, "sector", lambda _: f"the cell is empty; {remedy}")
+    if broken := [k for k, x in enumerate(values) if re.match(r"#(N/A|ERROR|FORMULA|\S+[!?])", x)]:
+        cause = "is a spreadsheet's error"
+        problems.add(np.isin(codes, broken), "sector", lambda row: f"{column.cell(row)} {cause}")
+    spellings: dict[str, list[str]] = {}
+    for value in dict.fromkeys(values):
+        spellings.setdefault(name_key(value), []).append(value)
+    for group in [x for x in spellings.values() if len(x) > 1]:
+        rows = np.bincount(codes, minlength=len(values))
+        group.sort(key=lambda name: -sum(rows[k] for k, x in enumerate(values) if x == name))
+        table.notes.append(f"read {listed(group)} as one sector")
+    names = sorted(group[0] for group in spellings.values())
+    cause_of = {name_key(name): k for k, name in enumerate(names, 1)}
+    causes = np.array([cause_of[name_key(value)] for value in values], np.intp)
+    return Memberships(tuple(names), causes.take(codes))
+
+
+def _apply_ratings(
+    table: Table, ratings: Ratings, numbers: dict[str, Floats], problems: RowProblems
+) -> None:
+    """Take PDs from the ratings. A row that has its own must agree with its rating's."""
+    values, codes = _distinct(table.used["rating"])
+    if ratings.reading is not None:
+        table.cautions += ratings.reading.warnings()
+    for role, by_rating in (("pd", ratings.pd), ("pd_sd", ratings.pd_sd)):
+        if by_rating is None:
+            continue
+        known = {name_key(str(name)): value for name, value in by_rating.items()}
+        rated = np.array([known.get(name_key(value), math.nan) for value in values])[codes]
+        own = numbers.get(role, np.full(len(table), math.nan))
+        numbers[role] = np.where(np.isnan(own), rated, own)
+        if role == "pd" or role in table.used or not np.isnan(numbers["pd"]).any():
+            problems.add(
+                np.isnan(numbers[role]),
+                "rating",
+                lambda row: (
+                    f"{quoted(values[codes[row]])} is not among the ratings {listed(ratings.pd)}"
+                ),
+            )
+        if role in table.used:
+            remedy = table.flag("ignore-column", table.used[role].name)
+
+            def cause(row: int, own: Floats = own, rated: Floats = rated, x: str = remedy) -> str:
+                return (
+                    f"{own[row]:g} is not the rating's {rated[row]:g}; use the ratings with {x}, "
+                    "or the column by leaving out --ratings"
+                )
+
+            problems.add(np.abs(own - rated) > 1e-9 * rated, role, cause)
+
+
+def _default_types(table: Table, pd: Floats, problems: RowProblems) -> dict[str, int]:
+    """Count GCPM's kinds of default. Only a Poisson row can be a pool."""
+    if "default" not in table.used:
+        return {}
+    column = table.used["default"]
+    text = column.text().str.to_lowercase()
+    rows = {kind: mask(text == kind.lower()) for kind in ("Bernoulli", "Poisson")}
+    problems.add(
+        ~(rows["Bernoulli"] | rows["Poisson"]),
+        "default",
+        lambda row: f"{column.cell(row)} is neither Bernoulli nor Poisson",
+    )
+    remedy = f"if the column is in percent, pass {table.flag('percent', 'pd')}"
+    problems.add(
+        rows["Bernoulli"] & (pd > 1),
+        "pd",
+        lambda row: f"{pd[row]:g} is above 1 in a Bernoulli row; {remedy}",
+    )
+    if len(pools := np.flatnonzero(pd > 1)):
+        said = f"the PD above 1 on {table.where(pools)} was read as a pool's expected defaults"
+        if len(pools) > len(pd) / 10 and not table.options.expected_counts:
+            table.cautions.append(f"{said}; {remedy}")
+        else:
+            table.notes.append(said)
+    return {kind: int(found.sum()) for kind, found in rows.items() if found.any()}
+
+
+def _label(column: Column) -> pl.Series:
+    is_text = column.cells.dtype == pl.String or column.cells.dtype.is_nested()
+    return (column.text() if is_text else column.cells).alias(column.name)
+
+
+def _ids(table: Table) -> pl.Series | None:
+    if "id" not in table.used:
+        return None
+    column = table.used["id"]
+    # A column of ids is padded throughout or not at all, and trimming a million takes time.
+    sample = Column("", column.cells.head(_ID_CHECK_ROWS // 100), 0)
+    is_clean = len(table) > _ID_CHECK_ROWS and sample.text().equals(sample.cells, check_dtypes=True)
+    ids = (column.cells if is_clean else column.text()).alias("id")
+    if len(ids) <= _ID_CHECK_ROWS:
+        repeated = np.flatnonzero(mask(~ids.is_first_distinct() & ids.is_not_null()))
+        if len(repeated):
+            table.cautions.append(
+                f"ids are repeated on {table.where(repeated)}, starting with "
+                f"{column.cell(int(repeated[0]))}; each row defaults on its own"
+            )
+    return ids
+
+
+def _unlabelled_total(table: Table) -> None:
+    """Ask about a last row that has no PD or rating and either no id, or "total" in its text."""
+    if len(table) < 3 or table.options.total_row == "keep":
+        return
+    last = {
+        role: str(x.cells[-1] if x.cells[-1] is not None else "") for role, x in table.used.items()
+    }
+    if last.get("pd", "").strip() or last.get("rating", "").strip() or not last["exposure"].strip():
+        return
+    words = " ".join(str(column.cells[-1]) for column in table.columns)
+    is_named = re.search(rf"\b({TOTAL_WORDS})\b", words, re.IGNORECASE)
+    if is_named or ("id" in last and not last["id"].strip()):
+        settle_totals(table, np.arange(len(table)) == len(table) - 1)
+
+
+def _note_last_row(table: Table, exposure: Floats) -> None:
+    """Warn of a last row that is the sum of the others, though nothing else marks it a total."""
+    if len(exposure) > 3 and table.options.total_row != "keep" and exposure[-1] > exposure[-2]:
+        if math.isclose(exposure[-1], exposure[:-1].sum(), rel_tol=1e-6):
+            line = table.line(len(exposure) - 1)
+            table.cautions.append(
+                f"the exposure on {table.where([len(exposure) - 1])} is the sum of all the others; "
+                f"if it is a total, pass {table.flag('skip-line', line)}"
+            )

@@ -1,0 +1,189 @@
+"""The columns that a kind of file has: finding its header, and telling which column is which."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+from .limits import MAX_SMALL_ROWS
+from .names import header_key, listed, name_key, quoted, tidy
+from .table import Column, Table
+
+Row = Sequence[str]
+_NUMBER = re.compile(r"[-+(€$£¥ ]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%€$£¥) ]*")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A kind of file.
+
+    `roles` gives each of our columns its synonyms, as header keys: groups in order of preference,
+    separated by "|". Two columns from one group are ambiguous. Without roles, the file is a
+    matrix with names in its first row and column. `numeric` picks, from the first rows of a large
+    file, the columns that can be typed as it is parsed.
+    """
+
+    kind: str
+    roles: Mapping[str, str] = field(default_factory=dict)
+    required: tuple[str, ...] = ()
+    most_rows: int = MAX_SMALL_ROWS
+    numeric: Callable[[Table], list[Column]] | None = None
+
+    def score(self, row: Row, mapping: Mapping[str, str]) -> int:
+        """How much a row looks like the header: 100 for a required column, 1 for another."""
+        keys = {header_key(cell) for cell in row if 0 < len(cell) < 200}
+        return sum(
+            100 if role in self.required else 1
+            for role, synonyms in self.roles.items()
+            if not keys.isdisjoint(
+                [header_key(mapping[role])] if role in mapping else synonyms.split()
+            )
+        )
+
+    def find_header(self, rows: Sequence[Row], mapping: Mapping[str, str]) -> tuple[int, int]:
+        """The index of the likeliest header among a file's first rows, and its score."""
+        best, top = 0, 0
+        for k, row in enumerate(rows if self.roles else ()):
+            if top >= 100 and looks_like_data(row):
+                break
+            if (score := self.score(row, mapping)) > top:
+                best, top = k, score
+        return (best, top) if top else (_first_full_row(rows), 0)
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 100 and _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def looks_like_data(row: Row) -> bool:
+    return sum(map(is_number, row)) >= 2
+
+
+def filled(row: Row) -> list[int]:
+    """The places of a row's cells that are not empty."""
+    return [k for k, cell in enumerate(row) if cell.strip()]
+
+
+def _first_full_row(rows: Sequence[Row]) -> int:
+    """The first row that is as wide as most. A matrix's corner may be empty."""
+    places = [filled(row) for row in rows]
+    wide = [x for x in places if len(x) > 1]
+    if not wide:
+        return next((k for k, x in enumerate(places) if x), 0)
+    usual, left = sorted(map(len, wide))[len(wide) // 2], wide[-1][0]
+    full = [k for k, x in enumerate(places) if x and len(x) + (x[0] > left) >= usual]
+    # Details of an export, such as "Date, 2024", are as wide as a table of two columns.
+    for k in full[1:] if usual == 2 else ():
+        if not places[k - 1] and not any(map(is_number, rows[k])):
+            return k
+    return full[0]
+
+
+def select(table: Table, pattern: str, flag: str) -> list[Column]:
+    """The columns that a flag's value names: exactly, but for case, with wildcards, or listed."""
+    tests: list[Callable[[str], bool]] = [
+        lambda name: name == tidy(pattern),
+        lambda name: name_key(name) == name_key(pattern),
+        lambda name: "*" in pattern and fnmatchcase(name.casefold(), pattern.casefold()),
+        lambda name: header_key(name) == header_key(pattern) != "" and "," not in pattern,
+    ]
+    for test in tests:
+        if found := [column for column in table.columns if test(column.name)]:
+            return found
+    if "," in pattern:
+        return [x for part in pattern.split(",") for x in select(table, part, flag)]
+    raise table.error(
+        f"--{flag} names {quoted(pattern)}, which is not a column; there are {table.headers()}"
+    )
+
+
+def ignored(table: Table) -> set[Column]:
+    """The columns that the user has declared to be no more than labels."""
+    return {
+        x for name in table.options.ignore_columns for x in select(table, name, "ignore-column")
+    }
+
+
+def open_columns(table: Table) -> list[Column]:
+    """The columns that have no role yet, and might have one."""
+    barred = ignored(table)
+    return [column for column in table.unused if column not in barred]
+
+
+def assign(table: Table, schema: Schema) -> None:
+    """Fill `table.used` from the user's mapping, then from the synonyms."""
+    table.used = {}
+    for role, name in table.options.columns.items():
+        if role not in schema.roles:
+            known = ", ".join(schema.roles) or "none"
+            raise table.error(f"--column: {quoted(role)} is not one of this file's roles: {known}")
+        found = select(table, name, "column")
+        if len(found) > 1:
+            raise table.error(f"--column: {quoted(name)} could be {listed(x.name for x in found)}")
+        table.used[role] = found[0]
+    keys = {column: header_key(_unnumbered(column.name)) for column in open_columns(table)}
+    for role, synonyms in schema.roles.items():
+        for group in () if role in table.used else synonyms.split("|"):
+            words = group.split()
+            found = [column for column, key in keys.items() if key in words]
+            if len(found) > 1 and role != "id":
+                choices = " or ".join(table.flag("column", f"{role}={x.name}") for x in found[:3])
+                raise table.error(
+                    f"the columns {listed(x.name for x in found)} could each be the {role}; "
+                    f"choose with {choices}"
+                )
+            if found:
+                table.used[role] = min(found, key=lambda column: words.index(keys[column]))
+                del keys[table.used[role]]
+                break
+    table.used = {role: table.used[role] for role in schema.roles if role in table.used}
+    for role in schema.required:
+        require(table, role)
+
+
+def require(table: Table, role: str, otherwise: str = "") -> None:
+    if role not in table.used:
+        raise table.error(
+            f"there is no {role} column among {table.headers()}; name it with "
+            f"{table.flag('column', f'{role}=NAME')}{otherwise}"
+        )
+
+
+def _unnumbered(name: str) -> str:
+    """A repeated header without the number that tells it from the first."""
+    return re.sub(r" #\d+$", "", name)
+
+
+def name_columns(table: Table, header: Row) -> None:
+    """Give every column a name of its own: "pd", "pd #2", "column 3"."""
+    taken: set[str] = set()
+    for column in table.columns:
+        given = tidy(header[column.place]) if column.place < len(header) else ""
+        column.named = bool(given)
+        column.name = base = given or f"column {column.place + 1}"
+        repeat = 1
+        while column.name in taken:
+            repeat += 1
+            column.name = f"{base} #{repeat}"
+        taken.add(column.name)
+
+
+def check_above(table: Table, rows: Sequence[Row], lines: Sequence[int], header: Row) -> None:
+    """Note the rows above the header, and refuse to skip any that look like data."""
+    above = [(line, row) for line, row in zip(lines, rows, strict=False) if filled(row)]
+    if not above:
+        return
+    for line, row in () if table.options.header_line else above:
+        if looks_like_data(row) and len(filled(row)) >= len(filled(header)):
+            raise table.error(
+                f"line {line} looks like data, but stands above the column names on line "
+                f"{lines[len(rows)]}; move it, or skip it with "
+                f"{table.flag('header-line', lines[len(rows)])}"
+            )
+    first = above[0][1]
+    table.notes.append(
+        f"skipped {len(above)} line{'s' * (len(above) > 1)} above the header, "
+        f"starting {quoted(first[filled(first)[0]].strip())}"
+    )

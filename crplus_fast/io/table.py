@@ -1,0 +1,157 @@
+"""A file's cells under their headers, whatever its format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._typing import Bools, Integers
+from ..errors import InputError, Origin, RowProblems
+from .names import listed, quoted
+from .options import ReadOptions, Settings
+from .reading import Reading
+
+
+@dataclass(eq=False)
+class Column:
+    """A header and its cells: text, or values that the format itself has typed.
+
+    A workbook mixes the two: there `stored` holds the cells that are numbers.
+    """
+
+    name: str
+    cells: pl.Series
+    place: int
+    stored: pl.Series | None = None
+    named: bool = True
+
+    def text(self) -> pl.Series:
+        """The cells as trimmed text, null where empty."""
+        cells = self.cells
+        if cells.dtype.is_float():
+            return cells.cast(pl.String).str.strip_suffix(".0")
+        try:
+            return trimmed(cells.cast(pl.String))
+        except pl.exceptions.PolarsError:
+            return pl.Series([None if x is None else str(x) for x in cells.to_list()], dtype=str)
+
+    def cell(self, row: int) -> str:
+        """One cell, for a message."""
+        return quoted(str(self.cells[row]).strip())
+
+
+def trimmed(text: pl.Series) -> pl.Series:
+    """`text` without the spaces around it, and null where nothing is left."""
+    text = text.str.strip_chars()
+    empty = text == ""
+    return text.set(empty, None) if empty.any() else text
+
+
+def mask(flags: pl.Series) -> Bools:
+    """A polars condition as an array, null being false."""
+    return flags.fill_null(False).to_numpy()
+
+
+@dataclass(eq=False)
+class Table:
+    """A table on its way to being read, with all that has been decided about it so far.
+
+    `lines` holds each row's line in the file, and `fields` how many fields the line had, where
+    some line had too few.
+    """
+
+    file: str | None
+    settings: Settings
+    format: str
+    columns: list[Column] = field(default_factory=list)
+    lines: Integers | None = None
+    fields: Integers | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    used: dict[str, Column] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.settings.options
+
+    def flag(self, name: str, value: object) -> str:
+        return self.settings.flag(name, value)
+
+    @property
+    def unused(self) -> list[Column]:
+        taken = set(self.used.values())
+        return [column for column in self.columns if column not in taken]
+
+    def origin(self) -> Origin:
+        return Origin(self.file, self.lines, {k: x.name for k, x in self.used.items()})
+
+    def problems(self) -> RowProblems:
+        return RowProblems(self.origin())
+
+    def error(self, message: str) -> InputError:
+        return Origin(self.file).error(message)
+
+    def line(self, row: int) -> int:
+        """A row's line in the file, or its number in a table that has no lines."""
+        return row + 1 if self.lines is None else int(self.lines[row])
+
+    def where(self, rows: Any) -> str:
+        """The first few of some rows, for a message."""
+        numbers = ", ".join(str(self.line(row)) for row in rows[:5])
+        rest = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return f"{'row' if self.lines is None else 'line'}{'s' * (len(rows) > 1)} {numbers}{rest}"
+
+    def drop(self, rows: Bools) -> None:
+        """Remove rows. The others keep their line numbers."""
+        if not rows.any():
+            return
+        keep = pl.Series(~rows)
+        self.lines = (np.arange(1, len(self) + 1) if self.lines is None else self.lines)[~rows]
+        if self.fields is not None:
+            self.fields = self.fields[~rows]
+        for column in self.columns:
+            column.cells = column.cells.filter(keep)
+            if column.stored is not None:
+                column.stored = column.stored.filter(keep)
+
+    def require_distinct(self, keys: list[str], role: str, problems: RowProblems) -> None:
+        """Record the rows whose key an earlier row has."""
+        first: dict[str, int] = {}
+        earlier = np.array([first.setdefault(key, row) for row, key in enumerate(keys)])
+        problems.add(
+            (earlier != np.arange(len(keys))) & np.array([bool(key) for key in keys]),
+            role,
+            lambda row: f"{self.used[role].cell(row)} is also on {self.where([earlier[row]])}",
+        )
+
+    def texts(self, role: str, problems: RowProblems) -> list[str]:
+        """A column of names, none of which may be empty."""
+        text = self.used[role].text()
+        problems.add(mask(text.is_null()), role, lambda _: "the cell is empty")
+        return text.fill_null("").to_list()
+
+    def headers(self) -> str:
+        return listed((column.name for column in self.columns), 20)
+
+    def reading(self, **more: Any) -> Reading:
+        known: dict[str, Any] = {
+            "sheet": self.sheet,
+            "encoding": self.encoding,
+            "delimiter": self.delimiter,
+            "decimal": self.decimal,
+            "columns": {role: column.name for role, column in self.used.items()},
+            "ignored": tuple(column.name for column in self.unused),
+            "notes": tuple(self.notes),
+            "cautions": tuple(self.cautions),
+        }
+        return Reading(self.file, self.format, len(self), **(known | more))

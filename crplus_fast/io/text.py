@@ -1,0 +1,292 @@
+"""Delimited text: encoding, delimiter and header, then cells with their line numbers.
+
+The standard library's parser defines the result. A large file goes to polars first, and comes
+back to that parser wherever the two could differ.
+"""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import mmap
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ..errors import InputError
+from .limits import HEADER_ROWS, MAX_COLUMNS, MAX_TABLE_CELLS
+from .names import quoted
+from .schema import Schema, check_above, filled, name_columns
+from .table import Column, Table, mask
+
+#: A file up to this size is parsed by the standard library alone.
+SMALL_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 20
+_BATCH_ROWS = 50_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
+_SURELY_POINT = r"^0\.[0-9]|\.([0-9]{1,2}|[0-9]{4,})$"
+
+Content = bytes | mmap.mmap
+
+
+@dataclass(frozen=True)
+class _Head:
+    """The header, the line after it, and the first rows of data."""
+
+    names: list[str]
+    next_line: int
+    rows: list[list[str]]
+
+
+def read_text(table: Table, content: Content, path: Path | None, schema: Schema) -> None:
+    """Fill `table` from a text file's bytes. `path`, if given, holds the same bytes."""
+    start = content[:4096]
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and start.count(0) > len(start) // 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    encoding = marked or table.options.encoding
+    is_large = len(content) > SMALL_BYTES
+    if is_large and codecs.lookup(encoding or "utf-8").name == "utf-8":
+        table.encoding = "utf-8"
+        if _read_large(table, content, path or content[:], schema):
+            return
+    data = _to_utf8(table, content[:], encoding)
+    if is_large and table.encoding != "utf-8" and _read_large(table, data, data, schema):
+        return
+    _read_carefully(table, data, _find_head(table, data, schema), schema)
+
+
+def _to_utf8(table: Table, data: bytes, encoding: str | None) -> bytes:
+    try:
+        text = data.decode(encoding or "utf-8")
+        table.encoding = codecs.lookup(encoding or "utf-8").name
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding is not None:
+            raise table.error(
+                f"line {line} is not valid {encoding}; save the file as UTF-8, or name its "
+                f"encoding with {table.flag('encoding', 'NAME')}"
+            ) from None
+        # Digits and delimiters are the same in every Windows code page; only names depend on it.
+        text, table.encoding = data.decode("latin-1").translate(_cp1252()), "cp1252"
+        word = re.search(r"[^\s,;\"]{0,20}[^\0-\x7f][^\s,;\"]{0,20}", text)
+        table.cautions.append(
+            f"line {line} is not UTF-8, so the file was read as Western European (cp1252); if "
+            f"{quoted(word[0] if word else '')} looks wrong, name its code page, as in "
+            f"{table.flag('encoding', 'cp1251')}"
+        )
+    if "\0" in text:
+        raise table.error("this is not a table; the formats read are CSV, TSV, xlsx and Parquet")
+    # DOS programs end a file with Ctrl-Z.
+    return text.removesuffix("\x1a").encode(errors="replace")
+
+
+def _cp1252() -> dict[int, str]:
+    """Where cp1252 differs from Latin-1, which serves for the five bytes that it lacks."""
+    return {k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(0x80, 0xA0)}
+
+
+def _lines(data: bytes) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", "replace", newline="")
+
+
+def _find_head(table: Table, content: Content, schema: Schema) -> _Head:
+    """Choose the delimiter under which the first rows make most sense, and find the header."""
+    options = table.options
+    skipped = (options.header_line or 1) - 1
+    source = _lines(content[:_HEAD_BYTES])
+    lines = list(islice(source, min(skipped, _HEAD_BYTES), min(skipped, _HEAD_BYTES) + HEADER_ROWS))
+    declared = _DECLARED.match(lines[0]) if lines else None
+    if declared:
+        lines[0] = "\n"
+    given = options.delimiter or (declared[1] if declared else None)
+    whole = "".join(lines)
+    trials = []
+    for delimiter in given or [mark for mark in "\t;|," if mark in whole] or ",":
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        rows, starts = [], [skipped + 1]
+        try:
+            for row in reader:
+                rows.append(row)
+                starts.append(skipped + reader.line_num + 1)
+        except csv.Error:
+            pass  # The full parse says what is wrong, and where.
+        if not any(map(filled, rows)):
+            continue
+        at, score = schema.find_header(rows[:1] if options.header_line else rows, options.columns)
+        alike = sum(len(row) == len(rows[at]) > 1 for row in rows[at:])
+        trials.append(((score, alike), delimiter, rows, starts, at))
+    if not trials:
+        raise table.error("there is no table at that line" if skipped else "the file is empty")
+    _, table.delimiter, rows, starts, at = max(trials, key=lambda trial: trial[0])
+    table.format = "tsv" if table.delimiter == "\t" else "csv"
+    if len(rows[at]) > MAX_COLUMNS and filled(rows[at])[-1:] >= [MAX_COLUMNS]:
+        raise table.error(f"{len(rows[at]):,} columns are past the limit of {MAX_COLUMNS:,}")
+    table.notes.clear()
+    check_above(table, rows[:at], starts, rows[at])
+    head = _Head(rows[at][:MAX_COLUMNS], starts[at + 1], rows[at + 1 :])
+    _check_size(table, content, len(head.names), len(whole) / len(lines), schema)
+    return head
+
+
+def _check_size(table: Table, content: Content, width: int, typical: float, schema: Schema) -> None:
+    most = min(schema.most_rows, MAX_TABLE_CELLS // max(width, 1))
+    if len(content) / typical < most / 2:
+        return
+    lines = 0
+    for start in range(0, len(content), 1 << 22):
+        lines += int(
+            np.count_nonzero(np.frombuffer(content[start : start + (1 << 22)], "u1") == 10)
+        )
+        if lines > most + HEADER_ROWS:
+            raise too_many_rows(table, most, schema)
+
+
+def too_many_rows(table: Table, most: int, schema: Schema) -> InputError:
+    remedy = "; pool identical obligors in a count column" * (schema.kind == "portfolio")
+    return table.error(f"the table has more than the limit of {most:,} rows{remedy}")
+
+
+def _records(table: Table, data: bytes, first: int) -> Iterator[tuple[int, list[str]]]:
+    """Each record from line `first` on, with the line on which it starts."""
+    source = islice(_lines(data), first - 1, None)
+    delimiter = table.delimiter or ","
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    line = first
+    try:
+        for row in reader:
+            end = first + reader.line_num
+            if end > line + 1:
+                # A stray quote swallows the rows after it, up to the next one.
+                for cell in row:
+                    if "\n" in cell.replace("\r", "\n") and cell.count(delimiter) >= len(row) - 1:
+                        raise csv.Error
+            yield line, row
+            line = end
+    except csv.Error:
+        raise table.error(
+            f"line {line}: a quotation mark opens a cell that runs on over the rows below, or "
+            "the cell is too long; close or remove it"
+        ) from None
+
+
+def _read_carefully(table: Table, data: bytes, head: _Head, schema: Schema) -> None:
+    width = len(head.names)
+    cells = [pl.Series(dtype=pl.String) for _ in range(width)]
+    lines, fields, long = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], []
+    records = _records(table, data, head.next_line)
+    skipped, size = set(table.options.skip_lines), 0
+    while batch := list(islice(records, _BATCH_ROWS)):
+        if (size := size + len(batch)) > schema.most_rows + HEADER_ROWS:
+            raise too_many_rows(table, schema.most_rows, schema)
+        lines.append(np.array([line for line, _ in batch]))
+        fields.append(np.array([len(row) for _, row in batch]))
+        for k in np.flatnonzero(fields[-1] != width):
+            line, row = batch[k]
+            if filled(row[width:]) and line not in skipped:
+                long.append(f"line {line} has {len(row)} fields")
+            row[:] = (row + [""] * width)[:width]
+        for series, values in zip(cells, zip(*(row for _, row in batch), strict=True), strict=True):
+            series.append(pl.Series(values, dtype=pl.String))
+    if long:
+        more = f" (and {len(long) - 5:,} more)" * (len(long) > 5)
+        raise table.error(
+            f"{', '.join(long[:5])}{more}, but the header has {width}; put quotation marks around "
+            f"a number or name that contains {table.delimiter!r}, or name the right delimiter "
+            f"with {table.flag('delimiter', 'NAME')}"
+        )
+    table.lines, table.fields = np.concatenate(lines), np.concatenate(fields)
+    _fill(table, cells, head)
+
+
+def _fill(table: Table, cells: list[pl.Series], head: _Head) -> None:
+    table.columns = [Column("", series, place) for place, series in enumerate(cells)]
+    name_columns(table, head.names)
+
+
+def _read_large(table: Table, content: Content, source: Path | bytes, schema: Schema) -> bool:
+    """Parse with polars, typed if possible. False if the file needs the careful parser."""
+    head = _find_head(table, content, schema)
+    start = content[:SMALL_BYTES]
+    if not start.isascii():
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+        except UnicodeError:
+            return False
+    delimiter = table.delimiter or ","
+    if delimiter == " " or not delimiter.isascii() or re.search(rb"\r[^\n]|\0", start):
+        return False
+    numeric = _typed_places(table, head, schema)
+    for typed in (numeric, set()) if numeric else (numeric,):
+        types = {str(k): pl.Float64 if k in typed else pl.String for k in range(len(head.names))}
+        try:
+            frame = pl.read_csv(
+                source,
+                has_header=False,
+                separator=delimiter,
+                skip_lines=head.next_line - 1,
+                schema=types,
+                glob=False,
+            )
+        except pl.exceptions.PolarsError:
+            continue
+        if len(frame) > schema.most_rows + HEADER_ROWS:
+            raise too_many_rows(table, schema.most_rows, schema)
+        if not _is_plain(frame, content, head, delimiter):
+            return False
+        table.lines = np.arange(head.next_line, head.next_line + len(frame))
+        table.decimal = "point" if typed else None
+        _fill(table, frame.get_columns(), head)
+        return True
+    return False
+
+
+def _typed_places(table: Table, head: _Head, schema: Schema) -> set[int]:
+    """The numeric columns, if the first rows prove that a point is the decimal mark."""
+    rows = [row for row in head.rows if len(row) == len(head.names)]
+    if schema.numeric is None or table.options.decimal == "comma" or not rows:
+        return set()
+    sample = replace(table, notes=[], cautions=[])
+    _fill(sample, [pl.Series(cells, dtype=pl.String) for cells in zip(*rows, strict=True)], head)
+    try:
+        numeric = schema.numeric(sample)
+    except InputError:
+        return set()
+    cells = pl.concat([column.cells for column in numeric])
+    if table.delimiter == "," or table.options.decimal or cells.str.contains(_SURELY_POINT).any():
+        return {column.place for column in numeric}
+    return set()
+
+
+def _is_plain(frame: pl.DataFrame, content: Content, head: _Head, delimiter: str) -> bool:
+    """Whether every row was one line with all its fields, as polars does not say."""
+    has_quotes = content.find(b'"') >= 0
+    if has_quotes:
+        odd = pl.any_horizontal(False, pl.col(pl.String).str.contains(r'[\r\n]|^\s+"'))
+        if frame.select(odd.any()).item():
+            return False
+    if not frame[:, -1].null_count():
+        return True
+    unfinished = frame.select(
+        pl.nth(-1).is_null() & pl.any_horizontal(pl.all().is_not_null())
+    ).to_series()
+    rows = np.flatnonzero(mask(unfinished)) + head.next_line - 1
+    if not len(rows):
+        return True
+    text = pl.read_lines(content[:]).to_series().gather(rows)
+    if has_quotes:
+        text = text.str.replace_all('"[^"]*"', "")
+    return bool((text.str.count_matches(delimiter, literal=True) == frame.width - 1).all())
