@@ -1,0 +1,112 @@
+"""The terminal: results to standard output, all else to standard error.
+
+Users' text is never read as markup, and its control characters never reach the terminal.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+#: Work that ends sooner shows no progress.
+_QUIET_SECONDS = 0.7
+#: Away from a terminal, progress is a line at most this often.
+_LOG_SECONDS = 10.0
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    """A line of the result."""
+    print(printable(text))
+
+
+def tell(text: str) -> None:
+    """A line for the person, not for the pipe."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for text in dict.fromkeys(warnings):
+        tell(f"warning: {text}")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_fields(fields: Iterable[tuple[str, str]]) -> None:
+    """Names and values, in two columns."""
+    pairs = list(fields)
+    width = max(len(name) for name, _ in pairs)
+    for name, value in pairs:
+        say(f"{name:<{width}}  {value}")
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], *, left: Sequence[int] = (0,)
+) -> None:
+    """Right-aligned columns, but for those in `left`. No figure is ever cut to fit the window."""
+    from rich.cells import cell_len
+
+    lines = [[printable(" ".join(cell.splitlines())) for cell in line] for line in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        pairs = enumerate(zip(line, gaps, strict=True))
+        print(
+            "  ".join(cell + gap if i in left else gap + cell for i, (cell, gap) in pairs).rstrip()
+        )
+
+
+def money(value: float, scale: float | None = None) -> str:
+    """An amount, with enough decimals to show seven digits of `scale` (by default, of itself)."""
+    size = abs(value if scale is None else scale)
+    decimals = 0 if size == 0 else min(max(0, 6 - math.floor(math.log10(size))), 15)
+    return f"{value:,.{decimals}f}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.12g}%"
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A progress callback: a bar on a terminal, and an occasional line in a log."""
+    due = time.monotonic() + _QUIET_SECONDS
+    bar: Any = None
+    with ExitStack() as stack:
+
+        def report(stage: str, done: int, total: int) -> None:
+            nonlocal bar, due
+            if time.monotonic() < due:
+                return
+            if not sys.stderr.isatty():
+                tell(f"{stage}: {done:,} of {total:,}")
+                due = time.monotonic() + _LOG_SECONDS
+                return
+            if bar is None:
+                bar = stack.enter_context(_bar())
+                bar.add_task("")
+            bar.update(bar.task_ids[0], description=printable(stage), completed=done, total=total)
+
+        yield report
+
+
+def _bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    return Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)

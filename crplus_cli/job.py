@@ -1,0 +1,102 @@
+"""From files and flags to the arguments of the library."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from crplus_fast import (
+    Conventions,
+    InputError,
+    LossDistribution,
+    Model,
+    Portfolio,
+    loss_distribution,
+)
+from crplus_fast._typing import Progress
+from crplus_fast.conventions import LEVELS, as_levels, check_choice
+from crplus_fast.estimators import ESTIMATORS
+from crplus_fast.io import read_portfolio
+from crplus_fast.methods import METHODS
+from crplus_fast.models import MODELS
+
+from .model_choice import choose_model
+from .model_options import ModelFlags
+from .read_options import ReadFlags
+
+
+@dataclass(frozen=True)
+class Job:
+    """One portfolio under one model.
+
+    `variance_source` is the estimator's name, "sectors" or "covariance" for a file, or None for
+    a model without factors.
+    """
+
+    portfolio: Portfolio
+    model: Model
+    conventions: Conventions
+    unit: float | None
+    method: str
+    levels: tuple[float, ...]
+    variance_source: str | None
+    notes: tuple[str, ...]
+    files: tuple[Path, ...]
+
+    def compute(self, progress: Progress | None = None) -> LossDistribution:
+        return loss_distribution(
+            self.portfolio,
+            self.model,
+            unit=self.unit,
+            conventions=self.conventions,
+            method=self.method,
+            levels=self.levels,
+            progress=progress,
+        )
+
+    def conventions_used(self, distribution: LossDistribution) -> dict[str, Any]:
+        """Every convention behind a result, with where its variances and its unit came from."""
+        unit = "automatic" if self.unit is None else "given"
+        extra = {"sector_variance": self.variance_source, "loss_unit": unit}
+        return asdict(distribution.conventions) | extra
+
+    def result(self, distribution: LossDistribution) -> dict[str, Any]:
+        """What ``crplus run --json`` prints."""
+        result = distribution.to_dict(self.levels)
+        reading = self.portfolio.origin.reading
+        return result | {
+            "conventions": self.conventions_used(distribution),
+            "input": None if reading is None else reading.as_dict(),
+            "warnings": [*self.notes, *result["warnings"]],
+        }
+
+
+def check_flags(flags: ModelFlags) -> tuple[Conventions, tuple[float, ...]]:
+    """Refuse a mistyped flag before any file is read. Returns the conventions and the levels."""
+    check_choice("model", flags.model, tuple(MODELS))
+    check_choice("method", flags.method, METHODS)
+    check_choice("estimator", flags.estimator or ESTIMATORS[0], ESTIMATORS)
+    conventions = Conventions(**flags.given_conventions())
+    if flags.levels is None:
+        return conventions, LEVELS
+    try:
+        levels = [float(part) for part in flags.levels.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--levels takes numbers with commas between, such as 0.99,0.999, not {flags.levels!r}"
+        ) from None
+    return conventions, as_levels(levels)
+
+
+def load(path: Path, flags: ModelFlags, reading: ReadFlags) -> Job:
+    """Read the files and settle the model."""
+    conventions, levels = check_flags(flags)
+    options = reading.options()
+    portfolio = read_portfolio(path, ratings=flags.ratings, options=options)
+    choice = choose_model(portfolio, flags, options)
+    notes = choice.notes
+    if portfolio.origin.reading is not None:
+        notes = (*portfolio.origin.reading.warnings(flags.model), *notes)
+    settings = conventions, flags.unit, flags.method, levels
+    return Job(portfolio, choice.model, *settings, choice.source, notes, (path, *flags.files()))

@@ -1,0 +1,72 @@
+"""A check: a named claim, held to a tolerance that has a reason."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+class Undecided(Exception):
+    """The claim could be neither shown nor refuted. That is never a pass."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """An error, with what a reader needs to know about it, such as the points that failed."""
+
+    error: float
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`status` is "passed", "failed" or "undecided"; `error` is None where none was measured."""
+
+    name: str
+    claim: str
+    source: str
+    status: str
+    error: float | None
+    tolerance: float
+    detail: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return self.status == "passed"
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"passed": self.passed} | asdict(self)
+
+
+@dataclass(frozen=True)
+class Check:
+    """`name` is "group/slug"; `source` is the equation or definition behind the one-line `claim`."""
+
+    name: str
+    claim: str
+    source: str
+    tolerance: float
+    measure: Callable[[], float | Measurement]
+
+    def run(self) -> CheckResult:
+        """Measure the error. A crash or a NaN is a failure, so that one fault hides no other."""
+        error, status = None, "failed"
+        try:
+            found = self.measure()
+        except Undecided as reason:
+            status, detail = "undecided", str(reason)
+        except Exception as reason:
+            detail = f"{type(reason).__name__}: {reason}"
+        else:
+            found = found if isinstance(found, Measurement) else Measurement(found)
+            detail = found.detail
+            if math.isfinite(found.error):
+                error = abs(float(found.error))
+                status = "passed" if error <= self.tolerance else "failed"
+            else:
+                detail = f"the error is {found.error}. {detail}".strip()
+        return CheckResult(
+            self.name, self.claim, self.source, status, error, self.tolerance, detail
+        )

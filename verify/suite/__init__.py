@@ -1,0 +1,17 @@
+"""The checks that need no portfolio. Each module named in `GROUPS` has a ``checks()``."""
+
+from __future__ import annotations
+
+import importlib
+
+from ..check import Check
+
+GROUPS: list[str] = [
+    # One line per module, in the order of the report.
+]
+
+
+def all_checks() -> list[Check]:
+    """Every check of the suite. Nothing is computed until one is run."""
+    modules = (importlib.import_module(f".{group}", __package__) for group in GROUPS)
+    return [check for module in modules for check in module.checks()]
