@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -14,7 +15,7 @@ from .commands.derive import derive
 from .commands.run import run
 from .flags import with_flag_groups
 
-COMMANDS = [
+COMMANDS: list[Callable[..., None]] = [
     run,
     derive,
 ]

@@ -104,14 +104,16 @@ def too_fine(
     error: PastLimitError,
 ) -> InputError:
     """The refusal of a unit that is past a limit, with one that would work."""
-    better = max(
-        loss_unit.workable(portfolio, model, conventions),
-        loss_unit.round_down(5 * (unit or 1e-300)),
-    )
+    better = loss_unit.workable(portfolio, model, conventions)
+    better = max(better, loss_unit.round_down(5 * (unit or better / 5)))
+    remedy = f"a larger one would work, such as --unit {better:.15g}"
+    if conventions.rounding == "ceil":
+        # Every default loses at least one unit, so a larger unit may not shorten the grid.
+        book = prepare(portfolio, model, better, conventions)
+        if min(book.law.grid(TAIL).length, book.largest_total) > MAX_GRID_POINTS / 20:
+            remedy += ", with --rounding stochastic"
     asked = "the automatic loss unit" if unit is None else f"the loss unit {unit:.15g}"
-    return portfolio.origin.error(
-        f"{asked} needs {error}; a larger one would work, such as --unit {better:.15g}"
-    )
+    return portfolio.origin.error(f"{asked} needs {error}; {remedy}")
 
 
 def _at_unit(

@@ -23,4 +23,5 @@ class PastLimitError(Exception):
 def check_size(what: str, size: float, limit: float) -> None:
     """Raise `PastLimitError` if `size`, counted in `what`, is above `limit`."""
     if not size <= limit:
-        raise PastLimitError(f"{size:.3g} {what}, past the limit of {limit:.3g}")
+        form = ",.0f" if size < 1e12 else ".2g"
+        raise PastLimitError(f"{size:{form}} {what}, past the limit of {limit:{form}}")

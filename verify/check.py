@@ -42,7 +42,7 @@ class CheckResult:
 
 @dataclass(frozen=True)
 class Check:
-    """`name` is "group/slug"; `source` is the equation or definition behind the one-line `claim`."""
+    """`name` is "group/slug"; `source` is the equation behind the one-line `claim`."""
 
     name: str
     claim: str
