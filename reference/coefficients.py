@@ -21,8 +21,14 @@ Sparse: TypeAlias = Mapping[int, Scalar]
 Member: TypeAlias = tuple[tuple[int, Fraction], ...]  # one obligor's bands, as a dictionary key
 
 
-def _floats(mp: Any) -> Any:
+def floats(mp: Any) -> Any:
+    """A private gmpy2 context as precise as the mpmath context ``mp``."""
     return gmpy2.context(precision=mp.prec, trap_underflow=True, trap_overflow=True)
+
+
+def from_float(mp: Any, value: Scalar) -> Real:
+    mantissa, exponent = value.as_mantissa_exp()
+    return mp.mpf((int(mantissa), int(exponent)))
 
 
 def _polynomial(bands: Bands) -> dict[int, Fraction]:
@@ -40,25 +46,21 @@ class Lattice:
 
     def _reach(self, n: int) -> None:
         if n >= len(self._sums):
-            with _floats(self._mp):
+            with floats(self._mp):
                 for j in range(len(self._sums), n + 1):
                     self._sums.append(self._series[j] + (self._sums[-1] if j else 0))
-
-    def _real(self, value: Scalar) -> Real:
-        mantissa, exponent = value.as_mantissa_exp()
-        return self._mp.mpf((int(mantissa), int(exponent)))
 
     def at(self, n: int) -> Real:
         if not 0 <= n <= self.largest:
             return self._mp.zero
         self._reach(n)
-        return self._real(self._series[n])
+        return from_float(self._mp, self._series[n])
 
     def up_to(self, n: int) -> Real:
         if n < 0 or n >= self.largest:
             return self._mp.zero if n < 0 else self._mp.one
         self._reach(n)
-        return self._real(self._sums[n])
+        return from_float(self._mp, self._sums[n])
 
     def above(self, n: int) -> Real:
         """Accurate absolutely, not relatively: the caller provides the guard digits."""
@@ -71,7 +73,7 @@ class PoissonCoefficients:
     def __init__(self, mp: Any, book: BandedPortfolio, law: FactorLaw) -> None:
         self._mp, self._book, self._law = mp, book, law
         polynomials = map(_polynomial, book.polynomials)
-        with _floats(mp):
+        with floats(mp):
             self._expand = Evaluator(dict(zip(law.arguments, polynomials, strict=True)), rounded)
             self._expand.bind(G, Series(exp(self._expand(law.log_pgf))))
         self.loss = Lattice(mp, self._expand(G), inf if any(book.polynomials) else 0)
@@ -83,7 +85,7 @@ class PoissonCoefficients:
             for cause in row.causes:
                 rows[cause].append(index)
         for done, (cause, members) in enumerate(rows.items(), start=1):
-            with _floats(self._mp):
+            with floats(self._mp):
                 series = self._expand(self._law.weighted_pgfs[cause])
             rest = Lattice(self._mp, series, inf)
             yield from ((index, cause, rest) for index in members)
@@ -115,35 +117,36 @@ class BernoulliCoefficients:
         while True:
             terms = min(max(64, 2 * done), self._largest + 1)
             powers = [_power(member, copies, terms) for member, copies in self._counts.items()]
-            yield from _multiply(_one(terms), powers)[done:]
+            yield from multiply(one(terms), powers)[done:]
             done = terms
 
     def given_default(self, terms: int, progress: Progress) -> Iterator[tuple[int, int, Lattice]]:
         """(row, cause, law of the loss of all other obligors) to ``terms`` terms, by halving."""
         members = list(self._counts)
-        with _floats(self._mp):
+        with floats(self._mp):
             powers = [_power(member, self._counts[member], terms) for member in members]
-            pending = [(_one(terms), 0, len(members))] if members else []
+            pending = [(one(terms), 0, len(members))] if members else []
         while pending:
             outside, start, stop = pending.pop()
             middle, member = (start + stop) // 2, members[start]
-            with _floats(self._mp):
+            with floats(self._mp):
                 if middle > start:
-                    pending.append((_multiply(outside, powers[start:middle]), middle, stop))
-                    pending.append((_multiply(outside, powers[middle:stop]), start, middle))
+                    pending.append((multiply(outside, powers[start:middle]), middle, stop))
+                    pending.append((multiply(outside, powers[middle:stop]), start, middle))
                     continue
-                others = _multiply(outside, [_power(member, self._counts[member] - 1, terms)])
+                others = multiply(outside, [_power(member, self._counts[member] - 1, terms)])
             rest = Lattice(self._mp, others, self._largest - member[-1][0])
             for index in self._rows[member]:
                 yield from ((index, cause, rest) for cause in self._book.rows[index].causes)
             progress("reference contributions", stop, len(members))
 
 
-def _one(terms: int) -> list[Scalar]:
+def one(terms: int) -> list[Scalar]:
     return [rounded(1)] + [rounded(0)] * (terms - 1)
 
 
-def _multiply(dense: list[Scalar], factors: Sequence[Sparse]) -> list[Scalar]:
+def multiply(dense: list[Scalar], factors: Sequence[Sparse]) -> list[Scalar]:
+    """The product of polynomials, cut to the length of ``dense``."""
     for factor in factors:
         product = [rounded(0)] * len(dense)
         for power, a in factor.items():

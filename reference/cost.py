@@ -22,19 +22,22 @@ def estimate_seconds(
     digits: int = 50,
     contributions: bool = True,
     beta_cells: int = 0,
+    row_bands: int = 2,
+    pooled_rows: int = 0,
 ) -> float:
     """Seconds to band, expand ``terms`` terms and, if asked, find contributions at one level.
 
     ``bands`` is the mean number of distinct loss sizes in a sector; ``rows`` counts a row once
     for each cause it has weight in; ``beta_cells`` is the sum of exposure / unit over the
-    distinct rows with a beta LGD. ``terms=0`` prices banding and moments alone. It counts
-    operations at fixed prices: expect it within a factor of about three.
+    distinct rows with a beta LGD; ``row_bands`` is the mean number of loss sizes in a row.
+    ``pooled_rows``, those with a large ``count``, matter for 0/1 defaults only. ``terms=0``
+    prices banding and moments alone. It counts operations at fixed prices, so it is rough.
     """
     causes = sectors + 1
     dense, short = terms**2 / 2, terms * min(bands, terms)
     if isinstance(model, Bernoulli):
         passes = 3 + (log2(rows + 1) + 2 if contributions else 0)
-        operations = passes * rows * terms * 3
+        operations = passes * (rows * terms * (row_bands + 1) + pooled_rows * dense)
     elif isinstance(model, Poisson):
         operations = min(dense, causes * short)
     else:
@@ -45,7 +48,7 @@ def estimate_seconds(
     passes = 2 if contributions else 1
     return (
         DERIVATION
-        + passes * (ROW * rows + TERM * terms * causes)
+        + passes * (ROW * rows * max(1, row_bands / 2) + TERM * terms * causes)
         + BETA_CELL * beta_cells
         + MULTIPLY_ADD * operations * max(1.0, (digits + 100) / 150)
     )

@@ -109,13 +109,10 @@ class FactorLaw:
         Independent counts add their log PGFs, and each is linear in rate * (phi - 1), whose sum
         over the obligors is t_k.
         """
-        one_cause = sp.expand(poisson_log_pgf().subs(phi, 1 + t / mean).subs(rate, mean * scale))
-        return sp.Add(
-            *(
-                one_cause.xreplace({scale: factor, t: argument})
-                for factor, argument in zip((sp.S.One, *self.factors), self.arguments, strict=True)
-            )
-        )
+        scaled = sp.Dummy("S")
+        one_cause = sp.expand(poisson_log_pgf().xreplace({rate: scaled * rate, phi: 1 + t / rate}))
+        pairs = zip((sp.S.One, *self.factors), self.arguments, strict=True)
+        return sp.Add(*(one_cause.xreplace({scaled: factor, t: t_k}) for factor, t_k in pairs))
 
     @cached_property
     def log_pgf(self) -> Expr:

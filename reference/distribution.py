@@ -108,15 +108,17 @@ class LossDistribution:
         return self.mp.mpf(self._tail(floor(self._units(loss))))
 
     def value_at_risk(self, level: Number) -> Real:
-        return self._money(self._value_at_risk(_level(level)))
+        return self._money(self._value_at_risk(confidence_level(level)))
 
     def economic_capital(self, level: Number) -> Real:
         """VaR less the expected loss."""
-        return self._money(self._value_at_risk(_level(level)) - self._moments.cumulants[0])
+        return self._money(
+            self._value_at_risk(confidence_level(level)) - self._moments.cumulants[0]
+        )
 
     def expected_shortfall(self, level: Number) -> Real:
         """From the closed-form mean: E[L; L > n] = E[L] - E[L; L <= n] (Warnung)."""
-        shortfall = self._shortfall(_level(level))
+        shortfall = self._shortfall(confidence_level(level))
         if shortfall is None:
             return self.value_at_risk(level)
         n, atom, mass = shortfall
@@ -130,7 +132,7 @@ class LossDistribution:
         Each rests on E[L_ik; L = n] = sum of size * intensity * P(rest = n - size), where the
         rest of the loss has the weighted PGF of cause k.
         """
-        confidence = _level(level)
+        confidence = confidence_level(level)
         shortfall = self._shortfall(confidence)
         var = self._value_at_risk(confidence)
         at = ceil(var)
@@ -254,7 +256,7 @@ class LossDistribution:
         return nearest if self._money(nearest) == loss else units
 
 
-def _level(level: Number) -> Fraction:
+def confidence_level(level: Number) -> Fraction:
     value = exact(level, "level")
     if not 0 < value < 1:
         raise ValueError(f"level must lie strictly between 0 and 1, not {level}")

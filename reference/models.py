@@ -20,7 +20,7 @@ def _variances(given: Mapping[str, Number]) -> dict[str, Fraction]:
     return {k: non_negative(v, f"the variance of sector {k!r}") for k, v in given.items()}
 
 
-def _by_sector(values: Mapping[str, T], sectors: Sequence[str], what: str) -> list[T]:
+def by_sector(values: Mapping[str, T], sectors: Sequence[str], what: str) -> list[T]:
     for name in sectors:
         if name not in values:
             raise ValueError(f"no {what} is given for sector {name!r}")
@@ -64,7 +64,7 @@ class CreditRiskPlus:
         store(self, sector_variance=_variances(sector_variance))
 
     def factor_law(self, book: BandedPortfolio) -> FactorLaw:
-        variances = _by_sector(self.sector_variance, book.sectors, "variance")
+        variances = by_sector(self.sector_variance, book.sectors, "variance")
         return assumptions.creditriskplus(_rationals(variances))
 
 
@@ -83,7 +83,7 @@ class OneFactor:
         matrix = {}
         for k, given in covariance.items():
             row = given if isinstance(given, Mapping) else dict.fromkeys(names, 0) | {k: given}
-            entries = _by_sector(row, names, f"covariance with {k!r}")
+            entries = by_sector(row, names, f"covariance with {k!r}")
             matrix[k] = {j: exact(v, "a covariance") for j, v in zip(names, entries, strict=True)}
         variance = _variances({k: matrix[k][k] for k in names})
         for k in names:
@@ -94,7 +94,7 @@ class OneFactor:
 
     def matched_variance(self, book: BandedPortfolio) -> Fraction:
         """EL' V EL / (sum of EL)^2, over the banded systematic expected losses."""
-        rows = _by_sector(self.covariance, book.sectors, "variance")
+        rows = by_sector(self.covariance, book.sectors, "variance")
         losses = [moment(bands, 1) for bands in book.polynomials[1:]]
         terms = [
             first * row[name] * second
@@ -130,7 +130,7 @@ class CompoundGamma:
         store(self, sector_variance=variances, common_variance=min([common, *variances.values()]))
 
     def factor_law(self, book: BandedPortfolio) -> FactorLaw:
-        variances = _by_sector(self.sector_variance, book.sectors, "variance")
+        variances = by_sector(self.sector_variance, book.sectors, "variance")
         scales = _rationals(variance - self.common_variance for variance in variances)
         return assumptions.compound_gamma(scales, sp.Rational(self.common_variance))
 
@@ -156,7 +156,7 @@ class HiddenGamma:
         store(self, sector_variance=variances, common_shape=shape)
 
     def factor_law(self, book: BandedPortfolio) -> FactorLaw:
-        variances = _by_sector(self.sector_variance, book.sectors, "variance")
+        variances = by_sector(self.sector_variance, book.sectors, "variance")
         return assumptions.hidden_gamma(_rationals(variances), sp.Rational(self.common_shape))
 
 
@@ -186,8 +186,8 @@ class CommonFactor:
 
     def _split(self, name: str) -> tuple[Fraction, Sequence[Fraction]]:
         """The scale of the sector's own part, from Han (13) and (14), and its clamped loadings."""
-        [total] = _by_sector(self.sector_variance, [name], "variance")
-        [loading] = _by_sector(self.loading, [name], "loading")
+        [total] = by_sector(self.sector_variance, [name], "variance")
+        [loading] = by_sector(self.loading, [name], "loading")
         if len(loading) != len(self.common_shape):
             raise ValueError(f"sector {name!r} needs one loading for each common_shape")
         pairs = list(zip(loading, self.common_shape, strict=True))

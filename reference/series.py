@@ -33,7 +33,7 @@ class Series:
         return self._known[n]
 
 
-class _Convolution:
+class Convolution:
     """sum of a_j b_(n-j) over j = 1, ..., n, skipping the j with a_j = 0."""
 
     def __init__(self) -> None:
@@ -51,7 +51,7 @@ class _Convolution:
 def exp(q: Series) -> Iterator[Scalar]:
     """p = exp(q). From p' = q' p: n p_n = sum_j j q_j p_(n-j)."""
     p = [gmpy2.exp(q[0]) if q[0] else q[0] + 1]
-    convolve = _Convolution()
+    convolve = Convolution()
     for n in count(1):
         yield p[-1]
         p.append(convolve(n * q[n], p) / n)
@@ -60,7 +60,7 @@ def exp(q: Series) -> Iterator[Scalar]:
 def quotient(a: Series, b: Series) -> Iterator[Scalar]:
     """r = a / b. From b r = a: b_0 r_n = a_n - sum_j b_j r_(n-j)."""
     r = [a[0] / b[0]]
-    convolve = _Convolution()
+    convolve = Convolution()
     for n in count(1):
         yield r[-1]
         r.append((a[n] - convolve(b[n], r)) / b[0])

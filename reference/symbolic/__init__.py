@@ -1,0 +1,1 @@
+"""The models with free symbols for parameters: their identities, and their rendering."""
