@@ -115,7 +115,7 @@ def factor_expectations(
             _conditional(sector, rounded(rate), max(sum(n) for n in wanted), rule)
             for sector, rate in zip(sectors, rates, strict=True)
         ]
-        totals = dict.fromkeys(wanted, rounded(0))
+        totals: dict[Powers, Scalar] = dict.fromkeys(wanted, rounded(0))
         for point in product(*(rule(rounded(mean), scale) for mean, scale in common)):
             weight = prod(w for _, w in point)
             tables = [moments([y for y, _ in point]) for moments in given]
