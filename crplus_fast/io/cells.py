@@ -38,6 +38,8 @@ def _grammar(decimal: str, group: str) -> str:
 
 
 _GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+#: In a plain number, a point that cannot be a thousands mark.
+SURELY_POINT = r"^0\.[0-9]|\.([0-9]{1,2}|[0-9]{4,})$"
 #: A number that one decimal mark makes a thousand times what the other does.
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
@@ -98,7 +100,7 @@ def first(flags: pl.Series) -> int | None:
 
 
 def _exponent(text: pl.Series) -> pl.Series:
-    return text.str.extract(r"[eE]\+?(-?[0-9]+)").cast(pl.Int32).fill_null(0)
+    return text.str.extract(r"[eE]\+?(-?[0-9]+)").cast(pl.Int32, strict=False).fill_null(0)
 
 
 def shifted(text: pl.Series, places: pl.Series | int) -> pl.Series:

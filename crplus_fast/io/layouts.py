@@ -11,7 +11,7 @@ from .._typing import Floats
 from ..limits import MAX_ROWS
 from .cells import Cells
 from .names import header_key, is_slip, listed, name_key, quoted, split_unit
-from .schema import Schema, assign, is_number, open_columns, select
+from .schema import Schema, assign, has_numbers, open_columns, select
 from .table import Column, Table
 
 PD = (
@@ -73,7 +73,9 @@ def arrange(table: Table) -> str:
         used["id"] = table.columns[0]
     keys = {header_key(column.name): column for column in table.columns}
     layout, bare = "crplus", []
-    if {"ead", "pd", "default"} <= set(keys) and _names_distributions(keys["default"]):
+    if set(keys) >= _GCPM or (
+        {"ead", "pd", "default"} <= set(keys) and _names_distributions(keys["default"])
+    ):
         layout, bare = "GCPM", _bare_sectors(table, _GCPM)
         if keys["default"] in open_columns(table):
             used["default"] = keys["default"]
@@ -117,10 +119,8 @@ def _bare_sectors(table: Table, fixed: set[str]) -> list[Column]:
     """In the R packages' layouts, every other column of numbers is a sector."""
     found = []
     for column in open_columns(table):
-        if column.named and header_key(column.name) not in fixed:
-            cells = column.text().drop_nulls().head(50).to_list()
-            if any(map(is_number, cells)):
-                found.append(column)
+        if column.named and header_key(column.name) not in fixed and has_numbers(column):
+            found.append(column)
     return found
 
 
@@ -135,14 +135,14 @@ def question_unused(table: Table) -> None:
             slip = is_slip(key, role.replace("_", "")) and key not in ("county", "court")
             if not slip and not re.search(pattern, key):
                 continue
-            if role not in given and (role == "sector" or _has_numbers(column)):
+            if role not in given and (role == "sector" or has_numbers(column)):
                 ours = "recovery" if re.search("recover|^rr$", key) else role
                 raise table.error(
                     f"column {quoted(column.name)} looks like the {ours}, but is not a name we "
                     f"know for it; use it with {table.flag('column', f'{ours}={column.name}')}, "
                     f"or keep it as a label with {table.flag('ignore-column', column.name)}"
                 )
-            if role == "lgd" and _has_numbers(column):
+            if role == "lgd" and has_numbers(column):
                 table.cautions.append(f"column {quoted(column.name)} does not enter the LGD")
             break
         if key in ("weight", "w", "sectorweight") and "sector" in used:
@@ -168,10 +168,6 @@ def question_unused(table: Table) -> None:
                 f"{quoted(role[2:])} was read as a sector; to make its weight idiosyncratic, pass "
                 f"{table.flag('ignore-column', used[role].name)}"
             )
-
-
-def _has_numbers(column: Column) -> bool:
-    return any(map(is_number, column.text().drop_nulls().head(50).to_list()))
 
 
 def question_bare_weights(table: Table, weights: list[Floats]) -> None:
@@ -204,7 +200,7 @@ def question_bare_weights(table: Table, weights: list[Floats]) -> None:
 
 def _shares(column: Column) -> Floats | None:
     """A column's values, if they are all numbers from 0 to 100."""
-    if not column.named or not _has_numbers(Column("", column.cells.head(1000), 0)):
+    if not column.named or not has_numbers(column):
         return None
     cells = Cells.of(Column("", column.cells, 0))
     mark = "point" if cells.proof("comma") is None else "comma"

@@ -11,14 +11,13 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 import polars as pl
 
-from .._typing import Bools
 from .frames import read_frame, read_parquet
 from .limits import MAX_FILE_BYTES
-from .names import listed
 from .options import ReadOptions, Settings
 from .schema import Schema, assign
 from .table import Table, mask
 from .text import SMALL_BYTES, Content, read_text
+from .totals import check_labelled_totals
 
 #: A path, or a pandas or polars frame.
 Source: TypeAlias = str | os.PathLike[str] | pl.DataFrame | Any
@@ -30,11 +29,6 @@ _OTHER_FORMATS = {
     b"\xfd7zXZ": "compressed; unpack it first",
     b"%PDF": "a PDF; export the table as CSV or xlsx",
 }
-TOTAL_WORDS = (
-    "totals?|sum|summe|gesamt|gesamtsumme|insgesamt|totale|totaal|totaux|suma|итого|合计|合計"
-)
-_TOTAL = rf"(?i)^\s*((grand|sub|portfolio)[ -]?)?({TOTAL_WORDS})( portfolio| exposure)?\s*:?\s*$"
-_SUMMARY = r"(?i)^\s*(mean|average|avg|median|min|max|sd|stdev|std\.? ?dev\.?)\s*:?\s*$"
 
 
 def load(source: Source, schema: Schema, options: ReadOptions) -> Table:
@@ -56,7 +50,7 @@ def load(source: Source, schema: Schema, options: ReadOptions) -> Table:
     if not table.columns:
         raise table.error("the table is empty")
     assign(table, schema)
-    settle_totals(table, _labelled_totals(table, schema))
+    check_labelled_totals(table, summaries=schema.kind in ("series", "counts"))
     return table
 
 
@@ -108,44 +102,14 @@ def _drop_empty(table: Table) -> None:
         table.drop(rows)
     table.columns = [x for x in table.columns if x.named or x.text().null_count() < len(x.cells)]
     blank = np.ones(len(table), bool)
-    for column in sorted(table.columns, key=lambda x: x.cells.dtype == pl.String):
-        if column.cells.dtype != pl.String and not column.cells.null_count():
+    for column in sorted(table.columns, key=lambda x: not x.cells.dtype.is_numeric()):
+        is_typed = column.cells.dtype.is_numeric()
+        if is_typed and not column.cells.null_count():
             return
-        blank &= mask(column.text().is_null())
+        blank &= mask((column.cells if is_typed else column.text()).is_null())
         if not blank.any():
             return
     table.drop(blank)
-
-
-def _labelled_totals(table: Table, schema: Schema) -> Bools:
-    found = np.zeros(len(table), bool)
-    pattern = f"{_TOTAL}|{_SUMMARY}" if schema.kind in ("series", "counts") else _TOTAL
-    texts = [
-        x.cells.cast(pl.String).alias(str(x.place))
-        for x in table.columns
-        if x.cells.dtype in (pl.String, pl.Categorical, pl.Enum)
-    ]
-    if not texts or schema.kind == "shocks" or table.options.total_row == "keep":
-        return found
-    hits = pl.DataFrame(texts).select(pl.any_horizontal(pl.all().str.contains(pattern))).to_series()
-    return mask(hits) if hits.any() else found
-
-
-def settle_totals(table: Table, rows: Bools) -> None:
-    """Drop the rows that look like totals if the user said so, and otherwise ask."""
-    if table.options.total_row == "keep" or not rows.any():
-        return
-    found = np.flatnonzero(rows)
-    if table.options.total_row is None:
-        cells = (column.cells[int(found[0])] for column in table.columns)
-        raise table.error(
-            f"{table.where(found)} look{'s' * (len(found) == 1)} like a total "
-            f"({listed((x for x in cells if x not in (None, '')), 3)}); leave it out with "
-            f"{table.flag('total-row', 'drop')}, or read it as data with "
-            f"{table.flag('total-row', 'keep')}"
-        )
-    table.notes.append(f"left out the total on {table.where(found)}")
-    table.drop(rows)
 
 
 def check_rows(table: Table) -> None:

@@ -13,6 +13,7 @@ import polars as pl
 from .._typing import Bools, Floats
 from ..errors import RowProblems
 from .cells import Cells, first, last_place, shifted
+from .decimal_mark import decimal_marks, plain_numbers
 from .load import check_rows
 from .names import listed, quoted, split_unit
 from .schema import select
@@ -46,11 +47,6 @@ class Numbers:
         check_rows(table)
         self._table, self._problems = table, problems
         self._wanted = {role: x for role, x in wanted.items() if role in table.used}
-        self._cells = {
-            role: Cells.of(table.used[role])
-            for role in self._wanted
-            if not table.used[role].cells.dtype.is_numeric()
-        }
         self._percent = self._named(table.options.percent, "percent")
         self._fraction = self._named(table.options.fraction, "fraction")
         self._fill = {
@@ -59,9 +55,13 @@ class Numbers:
             if name != "sector"
             for role in self._named([name], "fill")
         }
-        marks = _decimal_marks(table, self._cells)
-        self._text = {role: x.canonical(marks[role]) for role, x in self._cells.items()}
-        self._values = {role: self._unscaled(role) for role in self._wanted}
+        texts = {r: x for r in self._wanted if not (x := table.used[r]).cells.dtype.is_numeric()}
+        plain = plain_numbers(table, texts) or {}
+        self._cells = {} if plain else {role: Cells.of(column) for role, column in texts.items()}
+        marks = decimal_marks(table, self._cells)
+        self._text = {role: texts[role].cells for role in plain}
+        self._text |= {role: x.canonical(marks[role]) for role, x in self._cells.items()}
+        self._values = {r: plain[r] if r in plain else self._unscaled(r) for r in self._wanted}
         for role, places in self._scales().items():
             self._scale(role, places)
         self.columns = {role: self._checked(role) for role in self._wanted}
@@ -179,17 +179,17 @@ class Numbers:
     def _checked(self, role: str) -> Floats:
         table, number, series = self._table, self._wanted[role], self._values[role]
         column = table.used[role]
-        values: Floats = series.to_numpy()
+        values: Floats = series.rechunk().to_numpy()
 
         def refuse(rows: Bools, cause: str) -> None:
             self._problems.add(rows, role, lambda row: f"{column.cell(row)} {cause}")
 
         self._check_signs(role, column)
-        gaps = mask(series.is_null()) if series.null_count() else None
+        gaps = None
         most = 1 if number.kind in ("fraction", "level") else np.finfo(float).max
-        if gaps is not None or not (values.min() >= number.least and values.max() <= most):
-            finite = np.isfinite(values)
-            refuse(~finite if gaps is None else ~finite & ~gaps, "is not a finite number")
+        if not (values.min() >= max(number.least, -np.finfo(float).max) and values.max() <= most):
+            finite, gaps = np.isfinite(values), np.isnan(values)
+            refuse(np.isinf(values), "is not a finite number")
             refuse(finite & (values < number.least), "is negative")
             remedy = f"; if it is in percent, pass {table.flag('percent', self._flag_name(role))}"
             if role in self._percent or self._signed(role) is not None:
@@ -198,7 +198,7 @@ class Numbers:
                 refuse(finite & (values > most), f"is above 1{remedy}{number.advice}")
         if number.whole:
             refuse(np.isfinite(values) & (values != np.floor(values)), "is not a whole number")
-        return values if gaps is None else self._fill_gaps(role, values, gaps)
+        return values if gaps is None or not gaps.any() else self._fill_gaps(role, values, gaps)
 
     def _check_signs(self, role: str, column: Column) -> None:
         kind, shift = self._wanted[role].kind, self._signed(role)
@@ -261,47 +261,3 @@ def _filler(table: Table, value: str | float) -> float:
     if not 0 <= number < math.inf:
         raise table.error(f"--fill: {quoted(value)} is not a number such as 0.03 or 3%")
     return number
-
-
-def _decimal_marks(table: Table, cells: Mapping[str, Cells]) -> dict[str, str]:
-    """Each column's decimal mark. A number such as 1,234 needs the whole file to agree on one."""
-    if table.options.decimal is not None:
-        table.decimal = table.options.decimal
-        return dict.fromkeys(cells, table.decimal)
-    settle = f"{table.flag('decimal', 'point')} or {table.flag('decimal', 'comma')}"
-
-    def cite(role: str, row: int) -> str:
-        return f"{table.used[role].cell(row)} on {table.origin().locate(row, role)}"
-
-    marks: dict[str, str] = {}
-    proofs: dict[str, str] = {}
-    for role, column in cells.items():
-        own = {x: cite(role, row) for x in column.valid if (row := column.proof(x)) is not None}
-        if len(own) > 1:
-            raise table.error(
-                f"{own['point']} has a decimal point, but {own['comma']} has a decimal comma; "
-                "write them alike"
-            )
-        marks |= dict.fromkeys([role] if own else [], next(iter(own), ""))
-        proofs = own | proofs
-    if len(proofs) == 1:
-        table.decimal = next(iter(proofs))
-        return dict.fromkeys(cells, table.decimal)
-    for role, column in cells.items():
-        if (row := column.doubt()) is None:
-            continue
-        # Where commas separate the fields, a point with nothing against it is the decimal mark.
-        if not proofs and table.delimiter == ",":
-            if (row := first(column.body.str.contains(",", literal=True))) is None:
-                table.decimal = "point"
-                continue
-        body = column.body[row]
-        why = f"the file has both {' and '.join(proofs.values())}; write them alike, or choose"
-        raise table.error(
-            f"{table.origin().locate(row, role)}: {table.used[role].cell(row)} could be "
-            f"{re.sub('[.,]', '', body)} or {body.replace(',', '.')}, and "
-            f"{why if proofs else 'no other number shows the decimal mark; name it'} with {settle}"
-        )
-    if proofs:
-        table.decimal = "point and comma"
-    return {role: marks.get(role, "point") for role in cells}

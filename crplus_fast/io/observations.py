@@ -16,7 +16,7 @@ from .names import header_key, listed, name_key, quoted, split_unit
 from .numeric import Number, Numbers
 from .options import ReadOptions
 from .reading import Reading
-from .schema import Schema, assign, is_number, open_columns
+from .schema import Schema, assign, has_numbers, is_number, open_columns
 from .table import Column, Table
 
 _COUNTS = Schema(
@@ -93,7 +93,7 @@ class Figure:
 def read_time_series(source: Source, *, options: ReadOptions | None = None) -> TimeSeries:
     """Read default rates: the period in the first column, then a column for each sector."""
     table = load(source, Schema("series"), options or ReadOptions())
-    columns = [x for x in open_columns(table) if x.text().count() or not len(table)]
+    columns = open_columns(table)
     if len(columns) < 2:
         raise table.error(
             f"a time series has the period and then a column per sector, not just {table.headers()}"
@@ -102,6 +102,10 @@ def read_time_series(source: Source, *, options: ReadOptions | None = None) -> T
     dated = [x for x in columns if header_key(x.name) in _COUNTS.roles["period"].split()]
     period = dated[0] if len(dated) == 1 else columns[0]
     columns.remove(period)
+    if 0 < len(rated := [x for x in columns if has_numbers(x)]) < len(columns):
+        wordy = listed(column.name for column in columns if column not in rated)
+        table.cautions.append(f"there are no numbers under {wordy}, so no sector of that name")
+        columns = rated
     if all(is_number(x.name) and not x.name.isdigit() for x in columns):
         raise table.error(f"the first row must name the sectors, but holds {table.headers()}")
     if not dated and period.text().str.contains(r"^0[.,][0-9]+$|%$").any():

@@ -19,7 +19,7 @@ from .names import header_key, is_slip, listed, name_key, quoted, tidy
 from .numeric import Number, Numbers
 from .options import ReadOptions
 from .reading import Reading
-from .schema import Schema, is_number, open_columns
+from .schema import Schema, has_numbers, is_number, open_columns
 from .table import Table
 
 _VARIANCE = "variance var sectorvariance sectorvar variances factorvariance varianz"
@@ -153,11 +153,16 @@ def read_covariance(source: Source, *, options: ReadOptions | None = None) -> Co
     """
     table = load(source, Schema("covariance", most_rows=MAX_SECTORS), options or ReadOptions())
     columns = [x for x in open_columns(table) if x.text().count() or not len(table)]
-    # A frame can do without the first column, as its rows are in the order of its columns.
+    headers = {name_key(column.name) for column in columns}
+    naming = [x for x in columns if name_key(str(x.text().first())) in headers]
+    # A frame can do without the names, as its rows are in the order of its columns.
     is_bare = table.lines is None and len(columns) == len(table)
     is_bare = is_bare and all(column.cells.dtype.is_numeric() for column in columns)
     if not is_bare and columns:
-        table.used["sector"] = columns.pop(0)
+        table.used["sector"] = next((x for x in naming if not has_numbers(x)), columns[0])
+        columns.remove(table.used["sector"])
+    if len(columns) > len(table):
+        columns = [column for column in columns if has_numbers(column)]
     if len(columns) != len(table) or not columns:
         raise table.error(
             f"a covariance matrix has sector names in its first row and column and is square, but "

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from .._typing import Floats, Integers
+from .._typing import Floats
 from ..errors import RowProblems
 from ..lgd import LGDColumns, lgd_columns
 from ..limits import MAX_SECTORS
 from ..memberships import Memberships
 from ..portfolio import Portfolio
 from .layouts import PORTFOLIO, arrange, question_bare_weights, question_unused
-from .load import TOTAL_WORDS, Source, load, settle_totals
+from .load import Source, load
 from .names import listed, name_key, quoted, tidy
 from .numeric import Number, Numbers
 from .options import ReadOptions
 from .parameters import Ratings, read_ratings
 from .schema import require
 from .table import Column, Table, mask
+from .totals import check_unlabelled_total, note_last_row
 
 #: Past this many rows, looking for repeated ids would take as long as reading the file.
 _ID_CHECK_ROWS = 200_000
@@ -56,7 +58,9 @@ def read_portfolio(
     else:
         require(table, "pd", ", or give each rating's PD with --ratings" * ("rating" in table.used))
     question_unused(table)
-    _unlabelled_total(table)
+    if "pd_sd" in table.used and _is_empty(table.used["pd_sd"]) and not table.options.fill:
+        del table.used["pd_sd"]
+    check_unlabelled_total(table)
 
     expected_counts = table.options.expected_counts or layout == "GCPM"
     problems = table.problems()
@@ -70,7 +74,7 @@ def read_portfolio(
     weights = {role[2:]: x for role, x in numbers.items() if role.startswith("w_")}
     question_bare_weights(table, list(weights.values()))
     ids = _ids(table)
-    _note_last_row(table, numbers["exposure"])
+    note_last_row(table, numbers["exposure"])
     labels = {column.name: _label(column) for column in table.unused}
     kept = tuple(labels)
     labels |= {x: table.used[x].text() for x in ("rating",) if x in table.used}
@@ -138,19 +142,9 @@ def _lgd(table: Table, numbers: dict[str, Floats]) -> LGDColumns:
     return LGDColumns(lgd_columns(mean, len(table)).mean, laws[0], laws[1])
 
 
-def _distinct(column: Column) -> tuple[list[str], Integers]:
-    """A column's distinct values, trimmed ("" if empty), and each row's index among them."""
-    cells = column.cells if column.cells.dtype == pl.String else column.text()
-    if cells.null_count():
-        cells = cells.fill_null("")
-    values = cells.unique().sort()
-    codes = cells.cast(pl.Enum(values)).to_physical().to_numpy()
-    return [tidy(value) for value in values], codes
-
-
 def _sectors(table: Table, problems: RowProblems) -> Memberships:
     column = table.used["sector"]
-    values, codes = _distinct(column)
+    values, codes = column.distinct()
     if len(values) > 10 * MAX_SECTORS:
         raise table.error(
             f"column {quoted(column.name)} has {len(values):,} sectors, past the limit of "
@@ -171,21 +165,24 @@ def _sectors(table: Table, problems: RowProblems) -> Memberships:
     spellings: dict[str, list[str]] = {}
     for value in dict.fromkeys(values):
         spellings.setdefault(name_key(value), []).append(value)
-    for group in [x for x in spellings.values() if len(x) > 1]:
-        rows = np.bincount(codes, minlength=len(values))
-        group.sort(key=lambda name: -sum(rows[k] for k, x in enumerate(values) if x == name))
+    merged = [group for group in spellings.values() if len(group) > 1]
+    rows = Counter[str]()
+    for value, count in zip(values, np.bincount(codes) if merged else (), strict=False):
+        rows[value] += count
+    for group in merged:
+        group.sort(key=rows.__getitem__, reverse=True)
         table.notes.append(f"read {listed(group)} as one sector")
     names = sorted(group[0] for group in spellings.values())
     cause_of = {name_key(name): k for k, name in enumerate(names, 1)}
     causes = np.array([cause_of[name_key(value)] for value in values], np.intp)
-    return Memberships(tuple(names), causes.take(codes))
+    return Memberships(tuple(names), causes[codes])
 
 
 def _apply_ratings(
     table: Table, ratings: Ratings, numbers: dict[str, Floats], problems: RowProblems
 ) -> None:
     """Take PDs from the ratings. A row that has its own must agree with its rating's."""
-    values, codes = _distinct(table.used["rating"])
+    values, codes = table.used["rating"].distinct()
     if ratings.reading is not None:
         table.cautions += ratings.reading.warnings()
     for role, by_rating in (("pd", ratings.pd), ("pd_sd", ratings.pd_sd)):
@@ -242,9 +239,13 @@ def _default_types(table: Table, pd: Floats, problems: RowProblems) -> dict[str,
     return {kind: int(found.sum()) for kind, found in rows.items() if found.any()}
 
 
+def _is_empty(column: Column) -> bool:
+    return column.cells.null_count() == len(column.cells)
+
+
 def _label(column: Column) -> pl.Series:
-    is_text = column.cells.dtype == pl.String or column.cells.dtype.is_nested()
-    return (column.text() if is_text else column.cells).alias(column.name)
+    is_typed = column.cells.dtype.is_numeric() or column.cells.dtype.is_temporal()
+    return (column.cells if is_typed else column.text()).alias(column.name)
 
 
 def _ids(table: Table) -> pl.Series | None:
@@ -263,29 +264,3 @@ def _ids(table: Table) -> pl.Series | None:
                 f"{column.cell(int(repeated[0]))}; each row defaults on its own"
             )
     return ids
-
-
-def _unlabelled_total(table: Table) -> None:
-    """Ask about a last row that has no PD or rating and either no id, or "total" in its text."""
-    if len(table) < 3 or table.options.total_row == "keep":
-        return
-    last = {
-        role: str(x.cells[-1] if x.cells[-1] is not None else "") for role, x in table.used.items()
-    }
-    if last.get("pd", "").strip() or last.get("rating", "").strip() or not last["exposure"].strip():
-        return
-    words = " ".join(str(column.cells[-1]) for column in table.columns)
-    is_named = re.search(rf"\b({TOTAL_WORDS})\b", words, re.IGNORECASE)
-    if is_named or ("id" in last and not last["id"].strip()):
-        settle_totals(table, np.arange(len(table)) == len(table) - 1)
-
-
-def _note_last_row(table: Table, exposure: Floats) -> None:
-    """Warn of a last row that is the sum of the others, though nothing else marks it a total."""
-    if len(exposure) > 3 and table.options.total_row != "keep" and exposure[-1] > exposure[-2]:
-        if math.isclose(exposure[-1], exposure[:-1].sum(), rel_tol=1e-6):
-            line = table.line(len(exposure) - 1)
-            table.cautions.append(
-                f"the exposure on {table.where([len(exposure) - 1])} is the sum of all the others; "
-                f"if it is a total, pass {table.flag('skip-line', line)}"
-            )

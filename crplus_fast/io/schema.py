@@ -57,6 +57,15 @@ def is_number(cell: str) -> bool:
     return len(cell) < 100 and _NUMBER.fullmatch(cell.strip()) is not None
 
 
+def has_numbers(column: Column) -> bool:
+    """Whether any of a column's first values is a number."""
+    cells = column.cells.drop_nulls()
+    for part in (cells.head(1000), cells):
+        if values := Column("", part, 0).text().drop_nulls().head(100).to_list():
+            return any(map(is_number, values))
+    return False
+
+
 def looks_like_data(row: Row) -> bool:
     return sum(map(is_number, row)) >= 2
 

@@ -20,24 +20,17 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
+from .cells import SURELY_POINT
+from .encoding import marked_encoding, to_utf8
 from .limits import HEADER_ROWS, MAX_COLUMNS, MAX_TABLE_CELLS
-from .names import quoted
-from .schema import Schema, check_above, filled, name_columns
+from .schema import Schema, check_above, filled, is_number, name_columns
 from .table import Column, Table, mask
 
 #: A file up to this size is parsed by the standard library alone.
 SMALL_BYTES = 1 << 16
 _HEAD_BYTES = 1 << 20
 _BATCH_ROWS = 50_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
-_SURELY_POINT = r"^0\.[0-9]|\.([0-9]{1,2}|[0-9]{4,})$"
 
 Content = bytes | mmap.mmap
 
@@ -53,50 +46,16 @@ class _Head:
 
 def read_text(table: Table, content: Content, path: Path | None, schema: Schema) -> None:
     """Fill `table` from a text file's bytes. `path`, if given, holds the same bytes."""
-    start = content[:4096]
-    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    if marked is None and start.count(0) > len(start) // 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    encoding = marked or table.options.encoding
+    encoding = marked_encoding(content[:4096]) or table.options.encoding
     is_large = len(content) > SMALL_BYTES
     if is_large and codecs.lookup(encoding or "utf-8").name == "utf-8":
         table.encoding = "utf-8"
         if _read_large(table, content, path or content[:], schema):
             return
-    data = _to_utf8(table, content[:], encoding)
+    data = to_utf8(table, content[:], encoding)
     if is_large and table.encoding != "utf-8" and _read_large(table, data, data, schema):
         return
     _read_carefully(table, data, _find_head(table, data, schema), schema)
-
-
-def _to_utf8(table: Table, data: bytes, encoding: str | None) -> bytes:
-    try:
-        text = data.decode(encoding or "utf-8")
-        table.encoding = codecs.lookup(encoding or "utf-8").name
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if encoding is not None:
-            raise table.error(
-                f"line {line} is not valid {encoding}; save the file as UTF-8, or name its "
-                f"encoding with {table.flag('encoding', 'NAME')}"
-            ) from None
-        # Digits and delimiters are the same in every Windows code page; only names depend on it.
-        text, table.encoding = data.decode("latin-1").translate(_cp1252()), "cp1252"
-        word = re.search(r"[^\s,;\"]{0,20}[^\0-\x7f][^\s,;\"]{0,20}", text)
-        table.cautions.append(
-            f"line {line} is not UTF-8, so the file was read as Western European (cp1252); if "
-            f"{quoted(word[0] if word else '')} looks wrong, name its code page, as in "
-            f"{table.flag('encoding', 'cp1251')}"
-        )
-    if "\0" in text:
-        raise table.error("this is not a table; the formats read are CSV, TSV, xlsx and Parquet")
-    # DOS programs end a file with Ctrl-Z.
-    return text.removesuffix("\x1a").encode(errors="replace")
-
-
-def _cp1252() -> dict[int, str]:
-    """Where cp1252 differs from Latin-1, which serves for the five bytes that it lacks."""
-    return {k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(0x80, 0xA0)}
 
 
 def _lines(data: bytes) -> io.TextIOWrapper:
@@ -170,10 +129,7 @@ def _records(table: Table, data: bytes, first: int) -> Iterator[tuple[int, list[
         for row in reader:
             end = first + reader.line_num
             if end > line + 1:
-                # A stray quote swallows the rows after it, up to the next one.
-                for cell in row:
-                    if "\n" in cell.replace("\r", "\n") and cell.count(delimiter) >= len(row) - 1:
-                        raise csv.Error
+                _check_swallowed(row, delimiter)
             yield line, row
             line = end
     except csv.Error:
@@ -181,6 +137,15 @@ def _records(table: Table, data: bytes, first: int) -> Iterator[tuple[int, list[
             f"line {line}: a quotation mark opens a cell that runs on over the rows below, or "
             "the cell is too long; close or remove it"
         ) from None
+
+
+def _check_swallowed(row: list[str], delimiter: str) -> None:
+    """A stray quotation mark swallows the rows after it, up to the next one."""
+    for cell in row:
+        lines = re.split("[\r\n]", cell)
+        parts = [part for line in lines for part in line.split(delimiter)]
+        if len(lines) > 1 and len(parts) > len(row) and any(map(is_number, parts)):
+            raise csv.Error
 
 
 def _read_carefully(table: Table, data: bytes, head: _Head, schema: Schema) -> None:
@@ -200,7 +165,7 @@ def _read_carefully(table: Table, data: bytes, head: _Head, schema: Schema) -> N
                 long.append(f"line {line} has {len(row)} fields")
             row[:] = (row + [""] * width)[:width]
         for series, values in zip(cells, zip(*(row for _, row in batch), strict=True), strict=True):
-            series.append(pl.Series(values, dtype=pl.String))
+            series.append(pl.Series([value or None for value in values], dtype=pl.String))
     if long:
         more = f" (and {len(long) - 5:,} more)" * (len(long) > 5)
         raise table.error(
@@ -245,10 +210,10 @@ def _read_large(table: Table, content: Content, source: Path | bytes, schema: Sc
             continue
         if len(frame) > schema.most_rows + HEADER_ROWS:
             raise too_many_rows(table, schema.most_rows, schema)
-        if not _is_plain(frame, content, head, delimiter):
+        if not _is_plain(frame, content, source, head, delimiter):
             return False
         table.lines = np.arange(head.next_line, head.next_line + len(frame))
-        table.decimal = "point" if typed else None
+        table.decimal = "point" if pl.Float64 in frame.dtypes else None
         _fill(table, frame.get_columns(), head)
         return True
     return False
@@ -266,12 +231,14 @@ def _typed_places(table: Table, head: _Head, schema: Schema) -> set[int]:
     except InputError:
         return set()
     cells = pl.concat([column.cells for column in numeric])
-    if table.delimiter == "," or table.options.decimal or cells.str.contains(_SURELY_POINT).any():
+    if table.delimiter == "," or table.options.decimal or cells.str.contains(SURELY_POINT).any():
         return {column.place for column in numeric}
     return set()
 
 
-def _is_plain(frame: pl.DataFrame, content: Content, head: _Head, delimiter: str) -> bool:
+def _is_plain(
+    frame: pl.DataFrame, content: Content, source: Path | bytes, head: _Head, delimiter: str
+) -> bool:
     """Whether every row was one line with all its fields, as polars does not say."""
     has_quotes = content.find(b'"') >= 0
     if has_quotes:
@@ -286,7 +253,7 @@ def _is_plain(frame: pl.DataFrame, content: Content, head: _Head, delimiter: str
     rows = np.flatnonzero(mask(unfinished)) + head.next_line - 1
     if not len(rows):
         return True
-    text = pl.read_lines(content[:]).to_series().gather(rows)
+    text = pl.read_lines(source, glob=False).to_series().gather(rows)
     if has_quotes:
         text = text.str.replace_all('"[^"]*"', "")
     return bool((text.str.count_matches(delimiter, literal=True) == frame.width - 1).all())

@@ -1,0 +1,72 @@
+"""Telling a text file's encoding, and bringing it to UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from .names import quoted
+from .table import Table
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+#: Where cp1252 differs from Latin-1, which serves for the five bytes that it lacks.
+_CP1252 = {k: bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(0x80, 0xA0)}
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes prove: by a byte-order mark, or UTF-16's zeros."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    if start.count(0) > len(start) // 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
+def to_utf8(table: Table, data: bytes, encoding: str | None) -> bytes:
+    """Recode a file. With no `encoding`, what is not UTF-8 is taken for cp1252, with a caution."""
+    try:
+        text = data.decode(encoding or "utf-8")
+        table.encoding = codecs.lookup(encoding or "utf-8").name
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding is not None:
+            raise table.error(
+                f"line {line} is not valid {encoding}; save the file as UTF-8, or name its "
+                f"encoding with {table.flag('encoding', 'NAME')}"
+            ) from None
+        # Digits and delimiters are the same in every Windows code page; only names depend on it.
+        text, table.encoding = _decode_mixed(data), "cp1252"
+        at = len(_decode_mixed(data[: getattr(error, "start", 0)]))
+        word = re.search(r'[^\s,;"]*[^\0-\x7f][^\s,;"]*', text[max(at - 12, 0) : at + 20])
+        table.cautions.append(
+            f"line {line} is not UTF-8, so the file was read as Western European (cp1252); if "
+            f"{quoted(word[0] if word else '')} looks wrong, name its code page, as in "
+            f"{table.flag('encoding', 'cp1251')}"
+        )
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise table.error(
+            f"line {line} has a NUL byte, so the file is damaged or is not text; the formats read "
+            "are CSV, TSV, xlsx and Parquet"
+        )
+    # DOS programs end a file with Ctrl-Z.
+    return text.removesuffix("\x1a").encode(errors="replace")
+
+
+def _decode_mixed(data: bytes) -> str:
+    return re.sub("[\x80-\xff]+", _decode_run, data.decode("latin-1"))
+
+
+def _decode_run(run: re.Match[str]) -> str:
+    """Exports that were joined may mix the two encodings, and a name must read alike in both."""
+    try:
+        return run[0].encode("latin-1").decode("utf-8")
+    except UnicodeError:
+        return run[0].translate(_CP1252)
