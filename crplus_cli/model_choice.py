@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from crplus_fast import (
     CommonFactor,
     CompoundGamma,
+    Covariance,
     CreditRiskPlus,
     HiddenGamma,
     InputError,
@@ -18,32 +20,98 @@ from crplus_fast import (
     sector_variances,
 )
 from crplus_fast.book import check_sectors
-from crplus_fast.io import ReadOptions, SectorTable, match_sectors, read_sectors
+from crplus_fast.calibration import Fit, fit_covariance
+from crplus_fast.calibration.fitting import FIT_METHODS, METHODS_OF
+from crplus_fast.conventions import check_choice
+from crplus_fast.io import ReadOptions, SectorTable, match_sectors, read_covariance, read_sectors
 from crplus_fast.memberships import SOLE_SECTOR
 from crplus_fast.models import MODELS
 
+from . import console
 from .model_options import ModelFlags
 
 Value = TypeVar("Value")
 
+#: By flag or column of the sectors file, the models that it has an effect on.
+_USED_BY = {
+    "common_variance": ("compound-gamma",),
+    "common_shape": ("hidden-gamma", "common-factor"),
+    "loading": ("common-factor",),
+    "common_factors": ("common-factor",),
+    "fit": ("compound-gamma", "hidden-gamma", "common-factor"),
+    "sectors": tuple(METHODS_OF),
+    "covariance": tuple(METHODS_OF),
+    "intensity": ("poisson", *METHODS_OF),
+}
+#: Variances in two files agree if they differ by no more than this, relatively.
+_SAME_VARIANCE = 1e-9
+
 
 @dataclass(frozen=True)
 class ModelChoice:
-    """`source` says where the sector variances came from."""
+    """`source` says where the sector variances came from, and `fit` how a matrix was fitted."""
 
     model: Model
     source: str | None
     notes: tuple[str, ...] = ()
+    fit: Fit | None = None
+
+
+@dataclass(frozen=True)
+class SectorInputs:
+    """The parameter files. `covariance` has the portfolio's sectors, under its names."""
+
+    table: SectorTable | None
+    covariance: Covariance | None
 
 
 def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) -> ModelChoice:
-    """Variances come from --sectors, else from --covariance, else from the pd_sd column."""
-    notes = _unused(flags)
-    if flags.model in ("bernoulli", "poisson"):
-        return ModelChoice(MODELS[flags.model](), None, tuple(notes))
-    table = None
-    if flags.sectors is not None:
-        table = read_sectors(flags.sectors, options=options)
+    """Variances come from --sectors or --covariance, which must agree, else from pd_sd."""
+    inputs = SectorInputs(None, None)
+    if flags.model in METHODS_OF:
+        inputs = read_sector_inputs(portfolio, flags, options)
+    choice = build_model(portfolio, flags, inputs)
+    notes = [*unused_notes(flags, inputs, [flags.model]), *choice.notes]
+    if choice.fit is not None:
+        notes += choice.fit.warnings
+        if flags.model not in ("creditriskplus", "one-factor"):
+            notes.append(choice.fit.summary())
+    return replace(choice, notes=tuple(notes))
+
+
+def read_sector_inputs(
+    portfolio: Portfolio, flags: ModelFlags, options: ReadOptions
+) -> SectorInputs:
+    """Read --sectors and --covariance, and refuse them if their variances differ."""
+    table = None if flags.sectors is None else read_sectors(flags.sectors, options=options)
+    variance = {} if table is None else for_portfolio(portfolio, table.variance)
+    if flags.covariance is None:
+        return SectorInputs(table, None)
+    covariance = matrix_for(portfolio, read_covariance(flags.covariance, options=options))
+    diagonal = covariance.variances
+    for sector, given in variance.items():
+        if not math.isclose(given, diagonal[sector], rel_tol=_SAME_VARIANCE):
+            raise InputError(
+                f"sector {sector!r} has the variance {given:.12g} in {flags.sectors}, but "
+                f"{diagonal[sector]:.12g} in {flags.covariance}; make them agree, or give one file"
+            )
+    return SectorInputs(table, covariance)
+
+
+def build_model(portfolio: Portfolio, flags: ModelFlags, inputs: SectorInputs) -> ModelChoice:
+    """The model that `flags.model` names. Flags that belong to other models are passed over."""
+    if flags.fit is not None:
+        check_choice("fit", flags.fit, FIT_METHODS)
+    if flags.model not in METHODS_OF:
+        return ModelChoice(MODELS[flags.model](), None)
+    table, notes = inputs.table, []
+    if inputs.covariance is not None:
+        try:
+            fit = fit_matrix(portfolio, flags, inputs.covariance, table)
+        except InputError as error:
+            raise InputError(f"{flags.covariance}: {error}") from None
+        return ModelChoice(fit.model, "covariance", fit=fit)
+    if table is not None:
         source, variance = "sectors", for_portfolio(portfolio, table.variance)
     elif portfolio.pd_sd is None:
         raise portfolio.origin.error(
@@ -59,6 +127,42 @@ def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) 
     except InputError as error:
         raise InputError(f"{flags.sectors or portfolio.origin.file}: {error}") from None
     return ModelChoice(model, source, tuple(notes))
+
+
+def fit_matrix(
+    portfolio: Portfolio | None,
+    flags: ModelFlags,
+    covariance: Covariance,
+    table: SectorTable | None = None,
+) -> Fit:
+    """Fit `flags.model`, holding a common parameter that a flag or else the sectors file gives."""
+    table, name = table or SectorTable({}), flags.model
+    variance = table.common_variance if flags.common_variance is None else flags.common_variance
+    shape = table.common_shape if flags.common_shape is None else flags.common_shape
+    if name == "common-factor" and table.loading is not None:
+        raise InputError(
+            f"there is nothing to fit, as {flags.sectors} gives the loadings; give one of the files"
+        )
+    factors = 1 if flags.common_factors is None else flags.common_factors
+    with console.progress() as progress:
+        return fit_covariance(
+            covariance,
+            name,
+            portfolio=portfolio,
+            method=flags.fit if name in _USED_BY["fit"] else None,
+            common_variance=variance if name in _USED_BY["common_variance"] else None,
+            common_shape=shape if name in _USED_BY["common_shape"] else None,
+            common_factors=factors if name in _USED_BY["common_factors"] else 1,
+            intensity=flags.intensity or "pd",
+            progress=progress,
+        )
+
+
+def matrix_for(portfolio: Portfolio, covariance: Covariance) -> Covariance:
+    """The matrix of the portfolio's own sectors, as the portfolio spells them."""
+    if not (names := sector_names(portfolio, list(covariance.sectors))):
+        return covariance
+    return Covariance(list(names), covariance.select(list(names.values())).matrix)
 
 
 def sector_names(portfolio: Portfolio, names: list[str]) -> dict[str, str]:
@@ -124,26 +228,29 @@ def _given(
             raise InputError("the model hidden-gamma has one common shape, but several are given")
         return HiddenGamma(variance, shape[0])
     if table is not None and table.loading is not None:
-        return CommonFactor(variance, for_portfolio(portfolio, table.loading), shape)
+        loading = for_portfolio(portfolio, table.loading)
+        if len(shape) == 1 and all(len(x) == 1 for x in loading.values()):
+            return CommonFactor(variance, {name: x[0] for name, x in loading.items()}, shape[0])
+        return CommonFactor(variance, loading, shape)
     if any(shape):
         default("a loading column in the --sectors file")
     return CommonFactor(variance, variance, shape[0])
 
 
-def _unused(flags: ModelFlags) -> list[str]:
-    factors = flags.model not in ("bernoulli", "poisson")
-    applies = {
-        "common_variance": flags.model == "compound-gamma",
-        "common_shape": flags.model in ("hidden-gamma", "common-factor"),
-        "sectors": factors,
-        "covariance": factors,
-        "intensity": flags.model != "bernoulli",
-    }
-    notes = [
-        f"--{name.replace('_', '-')} has no effect on the model {flags.model}"
-        for name, used in applies.items()
-        if not used and getattr(flags, name) is not None
-    ]
-    if flags.estimator and not (factors and flags.sectors is None and flags.covariance is None):
+def unused_notes(flags: ModelFlags, inputs: SectorInputs, models: Sequence[str]) -> list[str]:
+    """A warning for each flag, and each column of the sectors file, that none of `models` uses."""
+    which = f"the model {models[0]}" if len(models) == 1 else "these models"
+    notes = []
+    for name, users in _USED_BY.items():
+        flag, given = f"--{name.replace('_', '-')}", getattr(flags, name, None) is not None
+        if set(users).isdisjoint(models):
+            if given:
+                notes.append(f"{flag} has no effect on {which}")
+            if getattr(inputs.table, name, None) is not None:
+                notes.append(f"the column {name} of {flags.sectors} has no effect on {which}")
+        elif given and name in ("fit", "common_factors") and inputs.covariance is None:
+            notes.append(f"{flag} has no effect, as there is no covariance matrix to fit")
+    files = inputs.table is not None or inputs.covariance is not None
+    if flags.estimator and (files or set(METHODS_OF).isdisjoint(models)):
         notes.append("--estimator has no effect, as no variances are estimated from pd_sd")
     return notes

@@ -43,6 +43,17 @@ class ModelFlags:
     common_shape: Annotated[
         float | None, _model("THETA", "hidden-gamma, common-factor: the common gamma's shape.")
     ] = None
+    fit: Annotated[
+        str | None,
+        _model(
+            "NAME",
+            "How to fit --covariance: least-squares, exact-variance or loss-variance. Default: "
+            "loss-variance for compound-gamma, else least-squares.",
+        ),
+    ] = None
+    common_factors: Annotated[
+        int | None, _model("N", "common-factor: how many to fit to --covariance. Default: 1.")
+    ] = None
     estimator: Annotated[
         str | None,
         _convention(

@@ -1,0 +1,144 @@
+"""The common factor model: its loadings from the matrix, and its shapes, which that leaves free."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import Floats, Progress
+from ..covariance import Covariance
+from ..errors import InputError
+from ..models import BOUND_SLACK, CommonFactor
+from .fit import listed
+from .loadings import MAX_LOADINGS, fit_loadings
+from .one_parameter import Solved
+
+#: An own variance below this part of the sector's is on its bound of 0.
+_NO_OWN_VARIANCE = 1e-10
+
+
+def common_factor(
+    target: Covariance,
+    factors: int,
+    exact_variance: bool,
+    shape: float | Sequence[float] | None,
+    progress: Progress | None,
+) -> Solved:
+    """Fit Han's (16), and then settle the shapes by `most_gamma` unless they are given."""
+    names, variance = np.array(target.sectors, object), np.diag(target.matrix)
+    varies = variance > 0
+    if varies.sum() * factors > MAX_LOADINGS:
+        raise InputError(
+            f"{varies.sum():,} sectors times {factors:,} common factors are past the limit of "
+            f"{MAX_LOADINGS:,} loadings; use fewer factors"
+        )
+    given = None if shape is None else _given_shapes(shape, factors)
+    a = np.zeros((len(names), 0))
+    if varies.sum() > 1:
+        matrix = target.matrix[np.ix_(varies, varies)]
+        found = fit_loadings(matrix, min(factors, len(matrix) ** 2 // 4), exact_variance, progress)
+        a = np.zeros((len(names), found.shape[1]))
+        a[varies] = found
+    if not a.size:
+        return Solved(CommonFactor(target.variances, dict.fromkeys(target.sectors, 0.0), 0.0))
+    shared = (a * a).sum(axis=1)
+    total = np.where(shared > variance * (1 + _NO_OWN_VARIANCE), shared, variance)
+    all_shared = varies & (shared >= total * (1 - _NO_OWN_VARIANCE))
+    a[all_shared] *= np.sqrt(total[all_shared] / shared[all_shared])[:, None]
+    own = np.where(all_shared, 0, total - shared)
+    shapes = most_gamma(a, own) if given is None else given[: a.shape[1]]
+    model = _model(target.sectors, total, a, shapes)
+    bounds = []
+    if all_shared.any():
+        bounds.append(f"the own variance of {listed(names[all_shared])} is at its bound 0")
+    if (unloaded := varies & (shared == 0)).any():
+        bounds.append(f"the loading of {listed(names[unloaded])} is at its bound 0")
+    if (full := a @ np.sqrt(shapes) > 1 - 1e-9).any():
+        bounds.append(f"the common shape is at its bound, the whole mean of {listed(names[full])}")
+    return Solved(model, tuple(bounds))
+
+
+def most_gamma(a: Floats, own: Floats) -> Floats:
+    """The shapes that give the sector factors the least total third cumulant.
+
+    With s = sqrt(theta) and own variance d_k, half the third cumulant of sector k is
+    d_k^2 / (1 - a_k . s) + sum_c a_kc^3 / s_c. By Cauchy-Schwarz that is at least v_k^2, with
+    equality just where the sector's factor is gamma, as CreditRisk+ assumes. So a hidden gamma
+    model is recovered from its matrix.
+
+    The sum is strictly convex in s. Newton's method with a vanishing logarithmic barrier keeps
+    a_k . s <= 1, at a cost of K C^2 a step.
+    """
+    scale = np.sqrt(((a * a).sum(axis=1) + own).max())
+    a, squares = a / scale, (own / scale**2) ** 2
+    cubes = (a**3).sum(axis=0)
+    s = np.full(len(cubes), 0.5 / a.sum(axis=1).max())
+    for barrier in (cubes / s).sum() * 0.1 ** np.arange(14):
+        for _ in range(200):
+            mean = 1 - a @ s
+            gradient = a.T @ (squares / mean**2 + barrier / mean) - cubes / s**2
+            # Least squares on the Hessian's root: near a bound the Hessian itself is singular.
+            rows = a * np.sqrt(2 * squares / mean**3 + barrier / mean**2)[:, None]
+            root = np.linalg.qr(np.vstack([rows, np.diag(np.sqrt(2 * cubes / s**3))]), mode="r")
+            step = -np.linalg.solve(root, np.linalg.solve(np.transpose(root), gradient))
+            # No s_c and no own mean changes by more than a third, so that the step descends.
+            change = max(np.abs(step / s).max(), np.abs(a @ step / mean).max())
+            s = s + step / max(1, 3 * change)
+            if np.abs(step / s).max() < 1e-13 and change < 0.1:
+                break
+    most = (a @ s).max()
+    on_bound = most > 1 - 1e-9 and not squares[a @ s > most * (1 - 1e-6)].any()
+    shapes: Floats = (s / (most if on_bound else 1) / scale) ** 2
+    return shapes
+
+
+def shape_limit(model: CommonFactor) -> tuple[float, ...] | None:
+    """The shapes, scaled until some sector's whole mean is common. None without a common factor."""
+    _, a, shapes = _parts(model)
+    most = (a @ np.sqrt(shapes)).max()
+    return tuple((shapes / most**2).tolist()) if most else None
+
+
+def with_shape(model: CommonFactor, shapes: Sequence[float]) -> CommonFactor:
+    """The model with the same covariance matrix and these shapes."""
+    total, a, _ = _parts(model)
+    return _model(tuple(model.sector_variance), total, a, np.array(shapes))
+
+
+def _parts(model: CommonFactor) -> tuple[Floats, Floats, Floats]:
+    shapes = np.atleast_1d(np.array(model.common_shape, np.float64))
+    loading = np.array([np.ravel(model.loading[name]) for name in model.sector_variance])
+    return np.array(list(model.sector_variance.values())), loading * np.sqrt(shapes), shapes
+
+
+def _given_shapes(shape: float | Sequence[float], factors: int) -> Floats:
+    shapes = np.atleast_1d(np.array(shape, np.float64))
+    if shapes.shape not in ((1,), (factors,)):
+        raise InputError(f"give one common shape, or one for each of the {factors} common factors")
+    if not (np.isfinite(shapes) & (shapes >= 0)).all():
+        raise InputError(f"the common shape is {shape}, but must be a positive number")
+    return np.resize(shapes, factors)
+
+
+def _model(sectors: Sequence[str], total: Floats, a: Floats, shapes: Floats) -> CommonFactor:
+    shared, used = (a * a).sum(axis=1), a @ np.sqrt(shapes)
+    all_shared = (shared > 0) & (shared >= total * (1 - BOUND_SLACK))
+    if not shapes.all():
+        raise InputError("a common shape of 0 is no common factor, so it cannot fit covariances")
+    if (past := used > np.where(all_shared, 1 + BOUND_SLACK / 2, 1 - 1e-15)).any():
+        k = int(np.argmax(np.where(past, used, 0)))
+        asked, limit = ("/".join(f"{x:.12g}" for x in y) for y in (shapes, shapes / used[k] ** 2))
+        raise InputError(
+            f"the common shape {asked} is too large for this matrix: it must be below {limit}, "
+            f"where the common part takes the whole mean of sector {sectors[k]!r}"
+        )
+    # An own variance of 0 must not come out positive when the decimals are read exactly.
+    lift = np.sqrt(np.divide(total, shared, out=np.ones(len(a)), where=all_shared))
+    loading = a / np.sqrt(shapes) * (lift + 2e-15 * all_shared)[:, None]
+    one = len(shapes) == 1
+    return CommonFactor(
+        dict(zip(sectors, total.tolist(), strict=True)),
+        dict(zip(sectors, (loading[:, 0] if one else loading).tolist(), strict=True)),
+        float(shapes[0]) if one else shapes.tolist(),
+    )

@@ -1,0 +1,181 @@
+"""Han's least squares (16), in the quantities that it determines.
+
+With a_kc = gamma_kc sqrt(theta_c) and own variances d_k = delta_k^2 theta_k, the model's matrix is
+A A' + diag(d). Any A >= 0 and d >= 0 meet the constraints on the means once theta is small
+enough, and the best d_k is max(0, V_kk - |a_k|^2). What is left to minimise over A >= 0 is
+
+    sum_{k<l} (a_k . a_l - V_kl)^2 + sum_k max(0, |a_k|^2 - V_kk)^2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Floats, Progress
+from ..errors import NumericalError
+
+#: Sectors times common factors: the order of the Newton system.
+MAX_LOADINGS = 2_000
+#: A misfit of this size, on a matrix whose largest variance is 1, is round-off.
+_EXACT = 1e-26
+#: Steps that a start gets to show its worth, and that the best one gets to converge.
+_TRIAL_STEPS, _FINAL_STEPS = 60, 3_000
+_SCATTERED_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """Row k pays `penalty` times the square of what |a_k|^2 exceeds `ceiling` by."""
+
+    matrix: Floats
+    ceiling: Floats
+    penalty: Floats
+
+    @property
+    def variance(self) -> Floats:
+        return np.diag(self.matrix)
+
+    def excess(self, a: Floats) -> Floats:
+        return np.maximum((a * a).sum(axis=1) - self.ceiling, 0)
+
+    def errors(self, a: Floats) -> Floats:
+        errors: Floats = a @ a.T - self.matrix
+        np.fill_diagonal(errors, 0)
+        return errors
+
+    def value(self, a: Floats) -> float:
+        return float((self.errors(a) ** 2).sum() / 2 + self.penalty @ self.excess(a) ** 2)
+
+    def derivatives(self, a: Floats) -> tuple[Floats, Floats]:
+        """Half the gradient and half the Hessian, by the entries of A in row order."""
+        (size, factors), excess = a.shape, self.excess(a)
+        errors = self.errors(a) + np.diag(2 * self.penalty * excess)
+        hessian = a.T[None, :, :, None] * a[:, None, None, :]
+        own, k = a[:, :, None] * a[:, None, :], np.arange(size)
+        hessian[k, :, k, :] = a.T @ a + own * (4 * self.penalty * (excess > 0) - 1)[:, None, None]
+        for c in range(factors):
+            hessian[:, c, :, c] += errors
+        return (errors @ a).ravel(), hessian.reshape(a.size, a.size)
+
+
+def fit_loadings(
+    matrix: Floats, factors: int, exact_variance: bool, progress: Progress | None = None
+) -> Floats:
+    """The best A >= 0 found, without the factors that it has no use for.
+
+    The variances must be positive. The problem is not convex, so it is started from several fixed
+    points; one is the best fit with a factor less, so a further factor never fits worse. Each
+    damped Newton step costs (K C)^3 / 3. The result is a local minimum to round-off.
+    """
+    scale = np.diag(matrix).max()
+    variance = np.diag(matrix) / scale
+    problem = _Problem(matrix / scale, variance, np.ones(len(matrix)))
+    best = np.zeros((len(matrix), 0))
+    for count in range(1, factors + 1):
+        if progress is not None:
+            progress("fitting common factors", count - 1, factors)
+        value = problem.value(best)
+        for start in _starts(problem, best, count):
+            if value <= _EXACT:
+                break
+            found = _descend(problem, start, _TRIAL_STEPS)[0]
+            # Among equally good fits the first stands, whatever round-off would prefer.
+            if problem.value(found) < value * (1 - 1e-9):
+                best, value = found, problem.value(found)
+        best = _shared(_converge(problem, best) if count == factors else best, variance)
+    if exact_variance:
+        best = _shared(_within_variances(problem, best), variance)
+    if progress is not None:
+        progress("fitting common factors", factors, factors)
+    result: Floats = best[:, np.argsort(-(best**2).sum(axis=0), kind="stable")] * np.sqrt(scale)
+    return result
+
+
+def _shared(a: Floats, variance: Floats) -> Floats:
+    """Without round-off loadings, and without a factor of one sector: that is its own part."""
+    a = np.where(a > 1e-11 * np.sqrt(variance)[:, None], a, 0)
+    return a[:, np.count_nonzero(a, axis=0) > 1]
+
+
+def _starts(problem: _Problem, fewer: Floats, count: int) -> Iterator[Floats]:
+    """First the fit so far with a factor for what it leaves, and then fresh starts."""
+    deviation = np.sqrt(problem.variance)
+    scales = np.outer(deviation, deviation)
+    left = np.maximum(-problem.errors(fewer), 0)
+    if left.any():
+        # On correlations, so that two sectors alone share a factor in equal parts.
+        values, vectors = np.linalg.eigh(left / scales)
+        yield np.column_stack([fewer, np.abs(vectors[:, -1]) * np.sqrt(values[-1]) * deviation])
+        for k in np.argsort(-(left**2).sum(axis=0), kind="stable")[: 8 if count == 1 else 1]:
+            column = left[k] / deviation[k]
+            column[k] = deviation[k]
+            yield np.column_stack([fewer, column])
+    # Fractional parts of square roots: scattered, and the same on every NumPy version.
+    scattered = 1e3 * np.sqrt(np.arange(_SCATTERED_STARTS * len(left) * count) + np.pi) % 1
+    for start in scattered.reshape(_SCATTERED_STARTS, len(left), count):
+        yield start**2 * deviation[:, None] / np.sqrt(count)
+
+
+def _descend(problem: _Problem, a: Floats, steps: int) -> tuple[Floats, bool]:
+    """Projected Newton steps, damped until they descend. Also says whether they converged."""
+    from scipy.linalg.lapack import dposv
+
+    unit = np.repeat(np.sqrt(problem.variance), a.shape[1])
+    value, damping = problem.value(a), 1e-2
+    for _ in range(steps):
+        gradient, hessian = problem.derivatives(a)
+        # The size of the terms that each entry of the gradient is a difference of.
+        size = unit * problem.variance.sum()
+        point = a.ravel()
+        if np.abs(np.minimum(point / unit, gradient / size)).max(initial=0) < 1e-15:
+            return a, True
+        # An entry that is all but 0 and pushed outwards would spoil the step of the others.
+        free = (gradient <= 0) | (point / unit > np.minimum(gradient / size, 1e-3))
+        hessian = hessian[np.ix_(free, free)]
+        while True:
+            step, failed = -point / max(1, damping), 0
+            if free.any():
+                damped = hessian + np.diag(np.full(len(hessian), damping * problem.variance.sum()))
+                _, step[free], failed = dposv(damped, -gradient[free])
+            trial = a if failed else np.maximum(point + step, 0).reshape(a.shape)
+            # The value is flat to round-off well before the gradient vanishes.
+            if not failed and (found := problem.value(trial)) <= value + 1e-15 * np.sqrt(value):
+                break
+            damping *= 5
+            if damping > 1e30:
+                return a, False
+        stalled = found >= value * (1 - 1e-13) and (np.abs(step) < 1e-9 * unit).all()
+        a, value, damping = trial, found, max(damping / 5, 1e-14)
+        if stalled or value <= _EXACT * 1e-6:
+            return a, True
+    return a, False
+
+
+def _converge(problem: _Problem, a: Floats) -> Floats:
+    """Descend to the end: until the steps stop, or a hundred of them gain next to nothing."""
+    for _ in range(_FINAL_STEPS // 100):
+        before = problem.value(a)
+        a, converged = _descend(problem, a, 100)
+        # A factor too many leaves a valley of equal fits, along which the steps never stop.
+        if converged or before - problem.value(a) <= 1e-6 * before + 1e-18:
+            return a
+    raise NumericalError("the common factor fit did not converge; try fewer common factors")
+
+
+def _within_variances(problem: _Problem, a: Floats) -> Floats:
+    """The minimum under |a_k|^2 <= V_kk, by the method of multipliers from the free one."""
+    variance = problem.variance
+    problem = replace(problem, penalty=10 * variance.sum() / variance)
+    for _ in range(200):
+        a = _converge(problem, a)
+        ceiling = variance - problem.excess(a)
+        if (np.abs(ceiling - problem.ceiling) <= 1e-11 * variance).all():
+            break
+        problem = replace(problem, ceiling=ceiling)
+    else:
+        raise NumericalError("the exact-variance fit did not converge; try fewer common factors")
+    within: Floats = a / np.sqrt(np.maximum((a * a).sum(axis=1) / variance, 1))[:, None]
+    return within
