@@ -44,7 +44,10 @@ def choose(
 
     A book whose losses all lie on a coarse enough lattice gets that lattice, and no banding error.
     """
-    unit = _first_guess(portfolio, model, conventions)
+    mean, variance = unbanded_moments(portfolio, model, conventions.intensity)
+    if mean == 0:
+        return Choice(prepare(portfolio, model, 1.0, conventions), 0.0)
+    unit = _first_guess(portfolio, model, conventions, mean, variance)
     lattice = _common_divisor(portfolio)
     choice = None
     for attempt in range(1, 30):
@@ -59,6 +62,9 @@ def choose(
             break
         change = max(abs(b / a - 1) if a else 0.0 for a, b in zip(coarse, fine, strict=True))
         choice = Choice(book, change)
+        # Both units may round a few large losses alike, so the moments must be near as well.
+        far = (book.cumulants[0] + 3 * math.sqrt(book.cumulants[1])) * unit
+        change = max(change, abs(far / (mean + 3 * math.sqrt(variance)) - 1) / 3)
         if progress is not None:
             progress("choosing the loss unit", attempt, attempt + (change >= TOLERANCE))
         if change < TOLERANCE:
@@ -71,7 +77,7 @@ def choose(
     moved = "an unknown amount" if choice.change is None else f"{choice.change:.3%}"
     note = (
         f"no loss unit of a workable size settles ES to {TOLERANCE:.2%}: halving the one used "
-        f"moves it by {moved}; the rounding 'stochastic' and the shortfall 'coherent' "
+        f"moves it by {moved}; see the banding error. The rounding 'stochastic' and the shortfall 'coherent' "
         "settle soonest"
     )
     return Choice(choice.book, choice.change, (note,))
@@ -104,11 +110,10 @@ def _shortfalls(
     return [cut(solution, level, conventions).es * book.bands.unit for level in levels]
 
 
-def _first_guess(portfolio: Portfolio, model: Model, conventions: Conventions) -> float:
+def _first_guess(
+    portfolio: Portfolio, model: Model, conventions: Conventions, mean: float, variance: float
+) -> float:
     rate = row_rates(portfolio, conventions.intensity)
-    mean, variance = unbanded_moments(portfolio, model, conventions.intensity)
-    if mean == 0:
-        return 1.0
     deviation = math.sqrt(variance)
     far = mean + 3 * deviation
     # Stochastic rounding adds a variance of unit^2 / 6 a default, and at most unit * mean in all.

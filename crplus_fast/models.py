@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,6 +32,10 @@ class Model(ABC):
     def known_sectors(self) -> Sequence[str] | None:
         """The sectors that the parameters cover; None where the model needs no parameters."""
         return None
+
+    def scaled(self, overall: float, by_sector: Mapping[str, float]) -> Model:
+        """The model with the factors' covariance times `overall`, and then some variances."""
+        return self
 
     def parameters(self) -> dict[str, Any]:
         """The parameters as plain values, ready for JSON."""
@@ -68,6 +72,14 @@ class _SectorModel(Model):
     def known_sectors(self) -> Sequence[str]:
         return tuple(self.sector_variance)
 
+    def scaled(self, overall: float, by_sector: Mapping[str, float]) -> Model:
+        variance = _scaled(self.sector_variance, overall, by_sector)
+        return replace(self, sector_variance=variance, **self._scaled_common(overall))
+
+    def _scaled_common(self, overall: float) -> dict[str, Any]:
+        """The other parameters, changed so that every covariance is `overall` times as large."""
+        return {}
+
     def _variance(self, sectors: Sequence[str]) -> Floats:
         return _in_order(self.sector_variance, sectors)
 
@@ -100,6 +112,14 @@ class OneFactor(Model):
     def known_sectors(self) -> Sequence[str]:
         given = self.covariance
         return given.sectors if isinstance(given, Covariance) else tuple(given)
+
+    def scaled(self, overall: float, by_sector: Mapping[str, float]) -> Model:
+        given = self.covariance
+        if not isinstance(given, Covariance):
+            return OneFactor(_scaled(given, overall, by_sector))
+        matrix = given.matrix * overall
+        np.fill_diagonal(matrix, list(_scaled(given.variances, overall, by_sector).values()))
+        return OneFactor(Covariance(given.sectors, matrix))
 
     def factors(self, sectors: Sequence[str], expected_loss: Floats) -> Factors:
         variance = 0.0
@@ -138,6 +158,9 @@ class CompoundGamma(_SectorModel):
         scale = np.maximum(self._variance(sectors) - self.common_variance, 0)
         return ScaledShapes(scale, self.common_variance)
 
+    def _scaled_common(self, overall: float) -> dict[str, Any]:
+        return {"common_variance": self.common_variance * overall}
+
 
 @dataclass(frozen=True)
 class HiddenGamma(_SectorModel):
@@ -162,6 +185,9 @@ class HiddenGamma(_SectorModel):
         own = np.maximum(1 - variance * self.common_shape, 0)
         shape = np.array([self.common_shape])
         return _loadings(own, variance * own, variance[:, None], shape)
+
+    def _scaled_common(self, overall: float) -> dict[str, Any]:
+        return {"common_shape": self.common_shape / overall if overall else 0}
 
 
 @dataclass(frozen=True)
@@ -211,6 +237,10 @@ class CommonFactor(_SectorModel):
         left[left <= 1e-15 * variance] = 0
         return _loadings(np.maximum(own, 0), np.maximum(left, 0), loading, shape)
 
+    def _scaled_common(self, overall: float) -> dict[str, Any]:
+        loading = {name: np.multiply(given, overall) for name, given in self.loading.items()}
+        return {"loading": loading, "common_shape": np.divide(self.common_shape, overall or 1)}
+
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
@@ -257,6 +287,12 @@ def _variances(by_sector: Mapping[str, float]) -> dict[str, float]:
         str(name): _parameter(f"the variance of sector {name!r}", value, MAX_VARIANCE)
         for name, value in by_sector.items()
     }
+
+
+def _scaled(
+    variance: Mapping[str, float], overall: float, by_sector: Mapping[str, float]
+) -> dict[str, float]:
+    return {name: value * overall * by_sector.get(name, 1) for name, value in variance.items()}
 
 
 def _in_order(by_sector: Mapping[str, float], sectors: Sequence[str]) -> Floats:
