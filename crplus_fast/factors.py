@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._typing import Array, Floats
-from .algebra import POINTWISE, Algebra
+from .algebra import NEGLIGIBLE_VARIANCE, POINTWISE, Algebra
 
 
 class Factors(ABC):
@@ -29,6 +29,10 @@ class Factors(ABC):
     @abstractmethod
     def covariance(self) -> Floats:
         """The K by K covariance matrix of the factors."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, t: Floats, size: int) -> Floats:
+        """K by `size` draws from this law times exp(t . S) / M(t), for one point with M finite."""
 
     def log_pgf(self, polynomials: Array) -> Array:
         """log G at the points where rows 0 to K hold the values of P_0 to P_K."""
@@ -73,6 +77,15 @@ class GammaLoadings(Factors):
         shared = (self.common * self.common_variance) @ self.common.T
         return np.diag(self.own**2 * self.own_variance) + shared
 
+    def sample(self, rng: np.random.Generator, t: Floats, size: int) -> Floats:
+        ones = np.ones(size)
+        total = self.own[:, None] * _gammas(rng, self.own_variance, self.own * t, ones)
+        common = _gammas(rng, self.common_variance, t @ self.common, ones)
+        # Not a matrix product, whose last bit can depend on the number of BLAS threads.
+        for loading, draws in zip(self.common.T, common, strict=True):
+            total += loading[:, None] * draws
+        return total
+
 
 @dataclass(frozen=True, eq=False)
 class ScaledShapes(Factors):
@@ -95,3 +108,17 @@ class ScaledShapes(Factors):
 
     def covariance(self) -> Floats:
         return np.diag(self.scale) + self.common_variance
+
+    def sample(self, rng: np.random.Generator, t: Floats, size: int) -> Floats:
+        inner = self._inner(t[:, None], POINTWISE)[0]
+        common = _gammas(rng, np.array([self.common_variance]), inner, np.ones(size))
+        return _gammas(rng, self.scale, t, common[0])
+
+
+def _gammas(rng: np.random.Generator, scale: Floats, t: Floats, mean: Floats) -> Floats:
+    """A row of gammas of this `mean` for each `scale`. The tilt t changes only the scale."""
+    draws = np.tile(mean, (len(scale), 1))
+    random = scale > NEGLIGIBLE_VARIANCE
+    v = scale[random, None]
+    draws[random] = rng.standard_gamma(mean / v) * (v / (1 - v * t[random, None]))
+    return draws
