@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crplus_fast import (
     Conventions,
@@ -25,6 +25,9 @@ from .model_choice import choose_model
 from .model_options import ModelFlags
 from .read_options import ReadFlags
 
+if TYPE_CHECKING:
+    from crplus_fast.calibration import Fit
+
 
 @dataclass(frozen=True)
 class Job:
@@ -43,6 +46,7 @@ class Job:
     variance_source: str | None
     notes: tuple[str, ...]
     files: tuple[Path, ...]
+    fit: Fit | None = None
 
     def compute(self, progress: Progress | None = None) -> LossDistribution:
         return loss_distribution(
@@ -67,6 +71,7 @@ class Job:
         reading = self.portfolio.origin.reading
         return result | {
             "conventions": self.conventions_used(distribution),
+            "fit": None if self.fit is None else self.fit.to_dict(),
             "input": None if reading is None else reading.as_dict(),
             "warnings": [*self.notes, *result["warnings"]],
         }
@@ -99,4 +104,5 @@ def load(path: Path, flags: ModelFlags, reading: ReadFlags) -> Job:
     if portfolio.origin.reading is not None:
         notes = (*portfolio.origin.reading.warnings(flags.model), *notes)
     settings = conventions, flags.unit, flags.method, levels
-    return Job(portfolio, choice.model, *settings, choice.source, notes, (path, *flags.files()))
+    files = (path, *flags.files())
+    return Job(portfolio, choice.model, *settings, choice.source, notes, files, choice.fit)

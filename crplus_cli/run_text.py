@@ -25,6 +25,7 @@ def print_setting(job: Job, distribution: LossDistribution) -> None:
             *(("" if number else "Input", line) for number, line in enumerate(lines)),
             ("Model", f"{job.model.name}, by {method}"),
             *_parameters(job.model.parameters()),
+            *([] if job.fit is None else [("Fit", job.fit.summary())]),
             ("Loss unit", f"{distribution.loss_unit:,.15g} ({unit})"),
             ("Conventions", ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in used.items() if v)),
         ]

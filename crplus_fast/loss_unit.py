@@ -77,8 +77,8 @@ def choose(
     moved = "an unknown amount" if choice.change is None else f"{choice.change:.3%}"
     note = (
         f"no loss unit of a workable size settles ES to {TOLERANCE:.2%}: halving the one used "
-        f"moves it by {moved}; see the banding error. The rounding 'stochastic' and the shortfall 'coherent' "
-        "settle soonest"
+        f"moves it by {moved}; see the banding error. The rounding 'stochastic' and the "
+        "shortfall 'coherent' settle soonest"
     )
     return Choice(choice.book, choice.change, (note,))
 

@@ -39,6 +39,7 @@ def cut(solution: Solution, level: float, conventions: Conventions) -> Cut:
     tie = size * min(solution.error, _WIDEST_TIE)
     lower, upper = int(np.argmax(gap >= -tie)), int(np.argmax(gap > tie))
     point = upper if conventions.quantile == "upper" else lower
+    solution.vouch(point)
     mass, above = float(solution.pmf[point]), float(sf[point])
     # The part of the atom at the quantile that lies beyond the level.
     excess = min(float(gap[point]), mass) if point == upper else 0.0

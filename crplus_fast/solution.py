@@ -44,6 +44,9 @@ class Solution(ABC):
     def cdf(self) -> Floats:
         return np.where(self.sf < 0.5, 1 - self.sf, np.cumsum(self.pmf))
 
+    def vouch(self, point: int) -> None:  # noqa: B027
+        """Raise `NumericalError` if the method does not hold at this lattice point."""
+
     @abstractmethod
     def joint(self, bands: Bands, quantiles: list[int]) -> list[Joint]:
         """The rows' and causes' expected losses at and above each of these lattice points."""
@@ -51,11 +54,15 @@ class Solution(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    """``at[k, nu]`` = E[S_k; L = q - nu], shaped like the rates; ``tail[k]`` = E[S_k; L > q]."""
+    """``at[k, nu]`` = E[S_k; L = q - nu], shaped like the rates; ``tail[k]`` = E[S_k; L > q].
+
+    ``above[k, nu]`` = E[S_k; L > q - nu] follows from those, unless an approximation gives its own.
+    """
 
     at: Floats
     tail: Floats
     warnings: tuple[str, ...] = ()
+    above: Floats | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +78,9 @@ class PoissonSolution(Solution):
         nu = np.arange(bands.rates.shape[1])
         joints = []
         for weighted in map(self.weighted, quantiles):
-            above = weighted.tail[:, None] + sum_before(weighted.at)
+            above = weighted.above
+            if above is None:
+                above = weighted.tail[:, None] + sum_before(weighted.at)
             shares = bands.allocate([nu * weighted.at, nu * above])
             joints.append(Joint(shares[0], shares[1], weighted.warnings))
         return joints
@@ -91,7 +100,11 @@ class Strided(PoissonSolution):
 
     def weighted(self, quantile: int) -> Weighted:
         coarse = self.coarse.weighted(quantile // self.stride)
-        return Weighted(_stretch(coarse.at, self.stride), coarse.tail, coarse.warnings)
+        above = None if coarse.above is None else _stretch(coarse.above, self.stride)
+        return Weighted(_stretch(coarse.at, self.stride), coarse.tail, coarse.warnings, above=above)
+
+    def vouch(self, point: int) -> None:
+        self.coarse.vouch(point // self.stride)
 
 
 def _stretch(values: Floats, stride: int) -> Floats:

@@ -43,7 +43,7 @@ def apply_shock(portfolio: Portfolio, model: Model, shock: Shock) -> Stressed:
 
     def by_cause(measure: str) -> Floats:
         sectors = [getattr(own[k], measure) if k in own else 1 for k in portfolio.sectors]
-        return np.array([1.0, *sectors]) * float(getattr(shock, measure))
+        return np.array([x * getattr(shock, measure) for x in (1.0, *sectors)])
 
     stressed = _with_lgd(_with_pd(portfolio, by_cause("pd"), warnings), by_cause("lgd"), warnings)
     variances = {name: by.variance for name, by in own.items()}
