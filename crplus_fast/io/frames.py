@@ -49,8 +49,9 @@ def read_frame(table: Table, frame: Any, schema: Schema) -> None:
     names = [str(name) for name in frame.columns]
     cells = [frame.iloc[:, k] for k in range(len(names))]
     index = frame.index
+    is_plain = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
     for level, name in reversed(list(enumerate(index.names))):
-        if str(name) not in names and (name is not None or index.dtype.kind not in "iu"):
+        if str(name) not in names and (name is not None or not is_plain):
             names.insert(0, "" if name is None else str(name))
             cells.insert(0, index.get_level_values(level))
     converted = [_from_pandas(column) for column in cells]

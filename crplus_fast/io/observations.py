@@ -101,12 +101,12 @@ def read_time_series(source: Source, *, options: ReadOptions | None = None) -> T
     # A file that was sorted or exported the other way round has the period last.
     dated = [x for x in columns if header_key(x.name) in _COUNTS.roles["period"].split()]
     period = dated[0] if len(dated) == 1 else columns[0]
-    columns.remove(period)
+    columns = [x for x in columns if x is not period and (x.named or x.place)]
     if 0 < len(rated := [x for x in columns if has_numbers(x)]) < len(columns):
         wordy = listed(column.name for column in columns if column not in rated)
         table.cautions.append(f"there are no numbers under {wordy}, so no sector of that name")
         columns = rated
-    if all(is_number(x.name) and not x.name.isdigit() for x in columns):
+    if columns and all(is_number(x.name) and not x.name.isdigit() for x in columns):
         raise table.error(f"the first row must name the sectors, but holds {table.headers()}")
     if not dated and period.text().str.contains(r"^0[.,][0-9]+$|%$").any():
         raise table.error(f"the first column must be the period, but {period.name!r} holds rates")
@@ -116,7 +116,7 @@ def read_time_series(source: Source, *, options: ReadOptions | None = None) -> T
         for name, unit in [split_unit(column.name)]
     ]
     keys = {name_key(re.sub(r" #\d+$", "", name)) for name in names}
-    if len(keys) < len(names) or not all(column.named for column in columns):
+    if not names or len(keys) < len(names) or not all(column.named for column in columns):
         raise table.error(f"each sector needs a name of its own, unlike {listed(names, 20)}")
     roles = {f"rate of {name}": column for name, column in zip(names, columns, strict=True)}
     table.used = {"period": period} | roles

@@ -162,7 +162,7 @@ def read_covariance(source: Source, *, options: ReadOptions | None = None) -> Co
         table.used["sector"] = next((x for x in naming if not has_numbers(x)), columns[0])
         columns.remove(table.used["sector"])
     if len(columns) > len(table):
-        columns = [column for column in columns if has_numbers(column)]
+        columns = [column for column in columns if column.named and has_numbers(column)]
     if len(columns) != len(table) or not columns:
         raise table.error(
             f"a covariance matrix has sector names in its first row and column and is square, but "

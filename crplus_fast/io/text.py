@@ -105,13 +105,17 @@ def _check_size(table: Table, content: Content, width: int, typical: float, sche
     most = min(schema.most_rows, MAX_TABLE_CELLS // max(width, 1))
     if len(content) / typical < most / 2:
         return
-    lines = 0
-    for start in range(0, len(content), 1 << 22):
-        lines += int(
-            np.count_nonzero(np.frombuffer(content[start : start + (1 << 22)], "u1") == 10)
-        )
-        if lines > most + HEADER_ROWS:
-            raise too_many_rows(table, most, schema)
+    if _count(content, b"\n", most + HEADER_ROWS) > most + HEADER_ROWS:
+        raise too_many_rows(table, most, schema)
+
+
+def _count(content: Content, byte: bytes, enough: float = np.inf) -> int:
+    found = 0
+    for start in range(0, len(content), 1 << 18):
+        part = np.frombuffer(content[start : start + (1 << 18)], np.uint8)
+        if (found := found + int(np.count_nonzero(part == ord(byte)))) > enough:
+            break
+    return found
 
 
 def too_many_rows(table: Table, most: int, schema: Schema) -> InputError:
@@ -185,14 +189,17 @@ def _fill(table: Table, cells: list[pl.Series], head: _Head) -> None:
 def _read_large(table: Table, content: Content, source: Path | bytes, schema: Schema) -> bool:
     """Parse with polars, typed if possible. False if the file needs the careful parser."""
     head = _find_head(table, content, schema)
-    start = content[:SMALL_BYTES]
+    start = content[: 1 << 16]
     if not start.isascii():
         try:
             codecs.getincrementaldecoder("utf-8")().decode(start)
         except UnicodeError:
             return False
     delimiter = table.delimiter or ","
-    if delimiter == " " or not delimiter.isascii() or re.search(rb"\r[^\n]|\0", start):
+    if delimiter == " " or not delimiter.isascii() or re.search(rb"\r[^\n]", start):
+        return False
+    has_quotes = content.find(b'"') >= 0
+    if content.find(b"\0") >= 0 or (has_quotes and _count(content, b'"') % 2):
         return False
     numeric = _typed_places(table, head, schema)
     for typed in (numeric, set()) if numeric else (numeric,):
@@ -206,11 +213,11 @@ def _read_large(table: Table, content: Content, source: Path | bytes, schema: Sc
                 schema=types,
                 glob=False,
             )
-        except pl.exceptions.PolarsError:
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             continue
         if len(frame) > schema.most_rows + HEADER_ROWS:
             raise too_many_rows(table, schema.most_rows, schema)
-        if not _is_plain(frame, content, source, head, delimiter):
+        if not _is_plain(frame, source, head, delimiter, has_quotes):
             return False
         table.lines = np.arange(head.next_line, head.next_line + len(frame))
         table.decimal = "point" if pl.Float64 in frame.dtypes else None
@@ -237,10 +244,9 @@ def _typed_places(table: Table, head: _Head, schema: Schema) -> set[int]:
 
 
 def _is_plain(
-    frame: pl.DataFrame, content: Content, source: Path | bytes, head: _Head, delimiter: str
+    frame: pl.DataFrame, source: Path | bytes, head: _Head, delimiter: str, has_quotes: bool
 ) -> bool:
     """Whether every row was one line with all its fields, as polars does not say."""
-    has_quotes = content.find(b'"') >= 0
     if has_quotes:
         odd = pl.any_horizontal(False, pl.col(pl.String).str.contains(r'[\r\n]|^\s+"'))
         if frame.select(odd.any()).item():

@@ -77,6 +77,7 @@ def write_all(outputs: Mapping[Any, pl.DataFrame | str | bytes]) -> None:
         _publish(drafts, targets)
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or str(error)
+        current = getattr(error, "filename2", None) or current
         raise InputError(f"{current}: cannot be written: {cause}") from None
     finally:
         for draft in drafts:
