@@ -65,9 +65,12 @@ class Bands:
         by_row = [np.zeros(len(self.portfolio)) for _ in tables]
         for entries in self.entries():
             for values, total in zip(flat.reshape(len(tables), -1), by_row, strict=True):
-                part = values.take(entries.cell) * entries.rate
+                part = values.take(entries.cell, mode="clip")
+                part *= entries.rate
                 if entries.above is not None:
-                    part += values[1:].take(entries.cell) * entries.above
+                    upper = values[1:].take(entries.cell, mode="clip")
+                    upper *= entries.above
+                    part += upper
                 if isinstance(entries.row, slice):
                     total[entries.row] = part
                 else:

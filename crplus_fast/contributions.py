@@ -105,8 +105,12 @@ def allocate(book: PoissonBook, solution: Solution, cuts: Mapping[float, Cut]) -
         for (level, cut), joint in zip(cuts.items(), joints, strict=True):
             var[level], es[level] = pick(joint.at), pick(joint.above)
             es[level] *= unit * cut.beyond
-            es[level] += unit * cut.atom * var[level]
-            var[level] *= unit * cut.var / max(cut.point, 1) / solution.pmf[cut.point]
+            scale = unit * cut.var / max(cut.point, 1) / solution.pmf[cut.point]
+            if cut.atom:
+                var[level] *= unit * cut.atom
+                es[level] += var[level]
+                scale /= unit * cut.atom
+            var[level] *= scale
         expected, spread = pick(mean), pick(covariance)
         expected *= unit
         spread *= unit / deviation if deviation else 0
@@ -123,10 +127,11 @@ def allocate(book: PoissonBook, solution: Solution, cuts: Mapping[float, Cut]) -
 
 def _above_exposure(portfolio: Portfolio, rows: Contributions) -> list[str]:
     exposure = portfolio.exposure * portfolio.count if portfolio.is_pooled else portfolio.exposure
-    most, warnings = exposure * (1 + ACCURACY), []
+    warnings = []
     for measure, columns in (("VaR", rows.var), ("ES", rows.es)):
         for level, column in columns.items():
-            if len(over := np.flatnonzero(column > most)):
+            over = np.flatnonzero(column > exposure)
+            if len(over := over[column[over] > exposure[over] * (1 + ACCURACY)]):
                 row = int(over[np.argmax(column[over] / exposure[over])])
                 warnings.append(
                     f"at level {level!r} the {measure} contribution exceeds the exposure in "

@@ -84,9 +84,12 @@ def solve(
     """
     pmf, error = np.zeros(grid.length), np.full(grid.length, np.inf)
     circles, spectra = _circles(law, grid), []
+    mean = min(int(law.cumulants[0]), grid.length - 1)
     for done, (theta, size) in enumerate(circles, 1):
         spectra.append(spectrum.evaluate(law, theta, size))
-        _keep_better(pmf, error, *spectra[-1].probabilities(grid.length))
+        # A tilt can only improve on the plain transform on its own side of the mean.
+        part = slice(mean if theta > 0 else 0, mean + 1 if theta < 0 else grid.length)
+        _keep_better(pmf[part], error[part], *spectra[-1].probabilities(part))
         if progress is not None:
             progress("FFT", done, len(circles))
     pmf = _denoised(pmf, error)

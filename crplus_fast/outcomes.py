@@ -17,7 +17,7 @@ from .memberships import runs
 from .portfolio import Portfolio
 
 #: Outcomes handled at once: few enough to stay in cache.
-CHUNK = 1 << 15
+CHUNK = 1 << 13
 #: exposure * lgd / unit is five roundings away from the decimals that were typed.
 ROUND_OFF = 4 * float(np.finfo(np.float64).eps)
 
@@ -64,8 +64,10 @@ def lgd_sources(portfolio: Portfolio) -> Iterator[tuple[LGDColumns, Bools | None
 def largest_loss(portfolio: Portfolio, rate: Floats) -> float:
     """A bound on the loss from any one default that can happen."""
     fixed = portfolio.lgd_columns.is_fixed and not portfolio.sector_lgd
-    loss = portfolio.exposure * portfolio.lgd if fixed else portfolio.exposure
-    return float(loss.max() if rate.min() > 0 else loss.max(where=rate > 0, initial=0))
+    loss, share = portfolio.exposure, float(portfolio.lgd[0]) if fixed else 1.0
+    if fixed and portfolio.lgd.strides != (0,):
+        loss, share = loss * portfolio.lgd, 1.0
+    return share * float(loss.max() if rate.min() > 0 else loss.max(where=rate > 0, initial=0))
 
 
 def outcomes(portfolio: Portfolio, rate: Floats, unit: float, rounding: str) -> Iterator[Outcomes]:

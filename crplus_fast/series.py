@@ -114,22 +114,23 @@ class Series:
     def gamma_log(self, variance: Floats, x: Array) -> Array:
         # From z (log)' = z x' / (1 - v x), which never divides by v.
         index = np.arange(x.shape[1])
-        out = np.empty(x.shape)
-        for f, v in enumerate(variance):
-            out[f] = _divide(v, x[f], index * x[f])
+        out = self.gamma_weight(variance, x, index * x)
         out[:, 1:] /= index[1:]
         out[:, :1] = POINTWISE.gamma_log(variance, x[:, :1])
         return out
 
     def gamma_weight(self, variance: Floats, x: Array, y: Array) -> Array:
-        out = np.empty(x.shape)
+        out, length = np.array(np.broadcast_to(y, x.shape)), x.shape[1]
+        pivot = 1 - variance * x[:, 0]
+        if length <= min(8 * len(x), BLOCK):
+            # Many short series: step through them all together.
+            for n in range(length):
+                earlier = (x[:, n:0:-1] * out[:, :n]).sum(axis=1)
+                out[:, n] = (out[:, n] + variance * earlier) / pivot
+            return out
         for f, v in enumerate(variance):
-            out[f] = _divide(v, x[f], y)
+            out[f] = _solve(v * x[f], out[f], np.full(length, pivot[f]), BLOCK)[0]
         return out
-
-
-def _divide(variance: float, x: Floats, y: Floats) -> Floats:
-    return _solve(variance * x, y, np.full(len(y), 1 - variance * x[0]), BLOCK)[0]
 
 
 SERIES = Series()

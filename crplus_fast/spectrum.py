@@ -23,7 +23,7 @@ WRAPPED = 1e-19
 NOISE_MARGIN = 8
 #: Direct sums replace a transform while they cost less than this many times as much.
 DIRECT_ADVANTAGE = 1.0
-_CHUNK_CELLS = 1 << 18
+_CHUNK_CELLS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,13 @@ class Spectrum:
     value: Complexes
     noise: Floats
 
-    def probabilities(self, length: int) -> tuple[Floats, Floats]:
-        """P(L = n) for n < length, and an estimate of each one's absolute error."""
-        untilt = self._untilt(np.arange(length))
-        return self._tilted[:length] * untilt, (self._noise(self.noise) + self._echo) * untilt
+    def probabilities(self, part: slice) -> tuple[Floats, Floats]:
+        """P(L = n) for the points in `part`, and an estimate of each one's absolute error."""
+        if self.theta == 0:
+            values = self._tilted[part]
+            return values, np.full(len(values), self._noise(self.noise) + self._echo)
+        untilt = self._untilt(np.arange(part.start, part.stop))
+        return self._tilted[part] * untilt, (self._noise(self.noise) + self._echo) * untilt
 
     def weighted(self, quantile: int, width: int) -> tuple[Floats, Floats, Floats, Floats]:
         """E[S_k; L = quantile - nu] for nu < width and its error; E[S_k; L > quantile] and its."""
@@ -58,11 +61,9 @@ class Spectrum:
         at, at_error = self._sample(values, points) * untilt, error[:, None] * untilt
         if self.theta < 0:
             return at, at_error, np.zeros(len(at)), np.full(len(at), np.inf)
-        window = np.zeros(self.size)
-        window[quantile + 1 :] = self._untilt(np.arange(quantile + 1, self.size))
-        kernel = fft.rfft(window)[self.frequency].conj()
+        scale, kernel = float(self._untilt(np.array(quantile + 1))), self._window(quantile + 1)
         tail = (values @ (kernel * self._multiplicity())).real
-        return at, at_error, tail, self._noise(noise * np.abs(kernel)) + WRAPPED * window.max()
+        return at, at_error, scale * tail, scale * self._noise(noise * np.abs(kernel))
 
     @cached_property
     def _tilted(self) -> Floats:
@@ -97,11 +98,20 @@ class Spectrum:
         if not _direct_is_cheaper(len(values), len(points), len(self.frequency), self.size):
             return np.array([self._invert(row)[points] for row in values])
         values = values * self._multiplicity()
-        real, imag = values.real.copy(), values.imag.copy()
-        out = np.zeros((len(values), len(points)))
-        for part, versine, sine in _phases(points, self.frequency, self.size):
-            out += real[:, part] @ (1 - versine).T - imag[:, part] @ sine.T
+        out = np.repeat(values.real.sum(axis=1, keepdims=True), len(points), axis=1)
+        for part, phases in _phases(points, self.frequency, self.size):
+            out += np.ascontiguousarray(values[:, part]).view(np.float64) @ phases.T
         return out
+
+    def _window(self, first: int) -> Complexes:
+        """sum_(first <= n < size) exp(-theta (n - first)) w^-n at each frequency, for theta >= 0."""
+        frequency, points = self.frequency, self.size - first
+        ends = _turns(-first * frequency, self.size) - math.expm1(-self.theta * points)
+        ratio = -math.expm1(-self.theta) - math.exp(-self.theta) * _turns(-frequency, self.size)
+        total: Complexes = np.divide(
+            ends, ratio, out=np.full(len(ends), points + 0j), where=ratio != 0
+        )
+        return total
 
 
 def evaluate(law: CompoundLaw, theta: float, size: int) -> Spectrum:
@@ -113,19 +123,20 @@ def evaluate(law: CompoundLaw, theta: float, size: int) -> Spectrum:
     polynomials = _increments(law, rates, frequency, size)
     polynomials += centre
     count, mean = rates.sum(axis=1, keepdims=True), (rates @ law.support)[:, None]
-    value, noise = np.empty(len(frequency), np.complex128), np.empty(len(frequency))
     step = max(1, _CHUNK_CELLS // len(rates))
+    log = np.concatenate(
+        [law.factors.log_pgf(polynomials[:, i : i + step]) for i in range(0, len(frequency), step)]
+    )
+    if not (kept := log.real - log_scale > math.log(NEGLIGIBLE)).all():
+        frequency, log, polynomials = frequency[kept], log[kept], polynomials[:, kept]
+    value = np.exp(log - log_scale)
+    # Each P_k is off by an ulp of the terms it sums; the gradient carries that into log G.
+    condition = 2 + np.abs(log) + abs(log_scale)
     for part in (slice(start, start + step) for start in range(0, len(frequency), step)):
-        log = law.factors.log_pgf(polynomials[:, part])
-        value[part] = np.exp(log - log_scale)
-        # Each P_k is off by an ulp of the terms it sums; the gradient carries that into log G.
         terms = np.minimum(mean * (2 * np.pi / size * frequency[part]), 2 * count) + np.abs(centre)
-        gradient = np.abs(law.factors.causes(polynomials[:, part], np.ones(len(log))))
-        condition = 2 + np.abs(log) + abs(log_scale) + np.linalg.norm(gradient * terms, axis=0)
-        noise[part] = EPSILON * condition * np.abs(value[part])
-    if not (kept := np.abs(value) > NEGLIGIBLE).all():
-        frequency, value, noise = frequency[kept], value[kept], noise[kept]
-        polynomials = polynomials[:, kept]
+        gradient = law.factors.causes(polynomials[:, part], np.ones(terms.shape[1]))
+        condition[part] += np.sqrt(((gradient.real**2 + gradient.imag**2) * terms**2).sum(axis=0))
+    noise = EPSILON * condition * np.abs(value)
     return Spectrum(law, theta, size, log_scale, frequency, polynomials, value, noise)
 
 
@@ -137,7 +148,7 @@ def _frequencies(
     |G| is at most M at the real parts of the P_k, and M is increasing. Between the nodes of a
     short transform, a real part exceeds its end values by at most h^2 / 8 times its curvature.
     """
-    nodes = fft.next_fast_len(max(6 * law.top, 512), real=True)
+    nodes = fft.next_fast_len(max(4 * law.top, 256), real=True)
     if 2 * nodes > size or len(rates) * nodes > MAX_CELLS / 4:
         return np.arange(size // 2 + 1)
     nodes += nodes % 2
@@ -157,8 +168,8 @@ def _increments(law: CompoundLaw, rates: Floats, frequency: Integers, size: int)
     out = np.zeros((len(rates), len(frequency)), np.complex128)
     if _direct_is_cheaper(len(rates), len(law.support), len(frequency), size):
         check_size("operations", rates.size * float(len(frequency)), MAX_OPERATIONS)
-        for part, versine, sine in _phases(law.support, frequency, size):
-            out.real[:, part], out.imag[:, part] = -(rates @ versine), -(rates @ sine)
+        for part, phases in _phases(law.support, frequency, size):
+            out[:, part] = (rates @ phases).view(np.complex128)
         return out
     angle = 2 * np.pi / size * frequency
     for k in np.flatnonzero(rates.any(axis=1)):
@@ -167,7 +178,7 @@ def _increments(law: CompoundLaw, rates: Floats, frequency: Integers, size: int)
         if count > 1:
             # Near w = 1 that difference cancels; (w - 1) times the tail sums' transform does not.
             low = int(np.searchsorted(angle, 2 * count / (rates[k] @ law.support)))
-            step = -2 * np.sin(angle[:low] / 2) ** 2 - 1j * np.sin(angle[:low])
+            step = _turns(frequency[:low], size)
             out[k, :low] = step * fft.rfft(np.cumsum(dense[:0:-1])[::-1], size)[frequency[:low]]
     out[:, 0] = 0
     return out
@@ -181,17 +192,30 @@ def _dense(law: CompoundLaw, rates: Floats) -> Floats:
 
 def _direct_is_cheaper(rows: int, points: int, frequencies: int, size: int) -> bool:
     """Compare, in nanoseconds, a table of phases with a transform of every row."""
-    return points * frequencies * (25 + rows / 8) < DIRECT_ADVANTAGE * rows * (12 * size + 20_000)
+    return points * frequencies * (8 + rows / 6) < DIRECT_ADVANTAGE * rows * (10 * size + 20_000)
 
 
-def _phases(
-    points: Integers, frequency: Integers, size: int
-) -> Iterator[tuple[slice, Floats, Floats]]:
-    """1 - cos and sin of 2 pi n f / size, a row per point n, for slices of the frequencies."""
-    step = max(1, _CHUNK_CELLS // len(points))
+def _turns(numerator: Integers, size: int) -> Complexes:
+    """exp(-2 pi i numerator / size) - 1, to full relative accuracy."""
+    half = np.pi / size * ((numerator + size // 2) % size - size // 2)
+    sine, out = np.sin(half), np.empty(half.shape, np.complex128)
+    out.real, out.imag = -2 * sine * sine, -2 * sine * np.cos(half)
+    return out
+
+
+def _phases(points: Integers, frequency: Integers, size: int) -> Iterator[tuple[slice, Floats]]:
+    """w^n - 1, a row per point n, for slices of the frequencies; real and imaginary interleaved.
+
+    Sines are dear, so each frequency is split as 16 a + b, and its phase built from theirs.
+    """
+    fine = _turns(np.outer(points, np.arange(16)), size)
+    step = max(16, _CHUNK_CELLS // len(points))
     for part in (slice(start, start + step) for start in range(0, len(frequency), step)):
-        # Reduced in integers to the half turn nearest 0, so that small sines keep their digits.
-        turns = (np.outer(points, frequency[part]) + size // 2) % size - size // 2
-        half = np.pi / size * turns
-        sine = np.sin(half)
-        yield part, 2 * sine * sine, 2 * sine * np.cos(half)
+        coarse, place = np.unique(frequency[part] >> 4, return_inverse=True)
+        base = _turns(np.outer(points, coarse << 4), size)[:, :, None]
+        table = (1 + base) * fine[:, None, :]
+        table += base
+        table = table.reshape(len(points), -1)
+        columns = 16 * place + (frequency[part] & 15)
+        whole = columns[-1] == len(columns) - 1
+        yield part, (table[:, : len(columns)] if whole else table.take(columns, 1)).view(np.float64)
