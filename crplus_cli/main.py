@@ -11,12 +11,20 @@ from typing import Annotated
 import typer
 
 from . import console
+from .commands.calibrate import calibrate
+from .commands.compare import compare
 from .commands.derive import derive
+from .commands.reconcile import reconcile
 from .commands.run import run
+from .commands.verify import verify
 from .flags import with_flag_groups
 
 COMMANDS: list[Callable[..., None]] = [
     run,
+    verify,
+    compare,
+    reconcile,
+    calibrate,
     derive,
 ]
 

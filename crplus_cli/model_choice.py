@@ -239,7 +239,7 @@ def _given(
 
 def unused_notes(flags: ModelFlags, inputs: SectorInputs, models: Sequence[str]) -> list[str]:
     """A warning for each flag, and each column of the sectors file, that none of `models` uses."""
-    which = f"the model {models[0]}" if len(models) == 1 else "these models"
+    which = f"the model {models[0]}" if len(models) == 1 else "this result"
     notes = []
     for name, users in _USED_BY.items():
         flag, given = f"--{name.replace('_', '-')}", getattr(flags, name, None) is not None

@@ -11,7 +11,7 @@ import typer
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
-def _model(metavar: str, text: str) -> Any:
+def model_option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Model", show_default=False)
 
 
@@ -24,35 +24,39 @@ def _convention(metavar: str, text: str) -> Any:
 class ModelFlags:
     model: Annotated[
         str,
-        _model(
+        model_option(
             "NAME",
             "creditriskplus (default), bernoulli, poisson, one-factor, compound-gamma, "
             "hidden-gamma or common-factor.",
         ),
     ] = "creditriskplus"
     sectors: Annotated[
-        Path | None, _model("FILE", "Columns sector, variance; for common-factor also loading.")
+        Path | None,
+        model_option("FILE", "Columns sector, variance; for common-factor also loading."),
     ] = None
     covariance: Annotated[
-        Path | None, _model("FILE", "The sectors' covariance matrix, to fit the model to.")
+        Path | None, model_option("FILE", "The sectors' covariance matrix, to fit the model to.")
     ] = None
-    ratings: Annotated[Path | None, _model("FILE", "Columns rating, pd and optionally sd.")] = None
+    ratings: Annotated[
+        Path | None, model_option("FILE", "Columns rating, pd and optionally sd.")
+    ] = None
     common_variance: Annotated[
-        float | None, _model("S2", "compound-gamma: the covariance of any two sectors.")
+        float | None, model_option("S2", "compound-gamma: the covariance of any two sectors.")
     ] = None
     common_shape: Annotated[
-        float | None, _model("THETA", "hidden-gamma, common-factor: the common gamma's shape.")
+        float | None,
+        model_option("THETA", "hidden-gamma, common-factor: the common gamma's shape."),
     ] = None
     fit: Annotated[
         str | None,
-        _model(
+        model_option(
             "NAME",
             "How to fit --covariance: least-squares, exact-variance or loss-variance. Default: "
             "loss-variance for compound-gamma, else least-squares.",
         ),
     ] = None
     common_factors: Annotated[
-        int | None, _model("N", "common-factor: how many to fit to --covariance. Default: 1.")
+        int | None, model_option("N", "common-factor: how many to fit to --covariance. Default: 1.")
     ] = None
     estimator: Annotated[
         str | None,

@@ -34,14 +34,17 @@ def common_factor(
             f"{MAX_LOADINGS:,} loadings; use fewer factors"
         )
     given = None if shape is None else _given_shapes(shape, factors)
-    a = np.zeros((len(names), 0))
+    a, converged = np.zeros((len(names), 0)), True
     if varies.sum() > 1:
         matrix = target.matrix[np.ix_(varies, varies)]
-        found = fit_loadings(matrix, min(factors, len(matrix) ** 2 // 4), exact_variance, progress)
+        found, converged = fit_loadings(matrix, factors, exact_variance, progress)
         a = np.zeros((len(names), found.shape[1]))
         a[varies] = found
     if not a.size:
-        return Solved(CommonFactor(target.variances, dict.fromkeys(target.sectors, 0.0), 0.0))
+        model = CommonFactor(target.variances, dict.fromkeys(target.sectors, 0.0), 0.0)
+        idle = "the common shape has no effect, as there is no positive covariance to fit"
+        bound = ("every loading is at its bound 0",) if varies.sum() > 1 else ()
+        return Solved(model, bound, () if given is None else (idle,))
     shared = (a * a).sum(axis=1)
     total = np.where(shared > variance * (1 + _NO_OWN_VARIANCE), shared, variance)
     all_shared = varies & (shared >= total * (1 - _NO_OWN_VARIANCE))
@@ -56,7 +59,11 @@ def common_factor(
         bounds.append(f"the loading of {listed(names[unloaded])} is at its bound 0")
     if (full := a @ np.sqrt(shapes) > 1 - 1e-9).any():
         bounds.append(f"the common shape is at its bound, the whole mean of {listed(names[full])}")
-    return Solved(model, tuple(bounds))
+    unsettled = (
+        "the fit was still improving slowly when it stopped: its residual is as reported, but may "
+        "not be the least; fewer common factors settle sooner"
+    )
+    return Solved(model, tuple(bounds), () if converged else (unsettled,))
 
 
 def most_gamma(a: Floats, own: Floats) -> Floats:

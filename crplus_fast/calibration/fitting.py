@@ -106,7 +106,7 @@ def fit_covariance(
         target,
         fitted.select(target.sectors),
         solved.bounds,
-        _unrepresented(solved.model, ordered, fitted.matrix),
+        solved.warnings + _unrepresented(solved.model, ordered, fitted.matrix),
         None if limit is None else "most-gamma" if common_shape is None else "given",
         limit,
     )

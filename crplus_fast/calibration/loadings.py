@@ -15,15 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._typing import Floats, Progress
-from ..errors import NumericalError
 
 #: Sectors times common factors: the order of the Newton system.
 MAX_LOADINGS = 2_000
 #: A misfit of this size, on a matrix whose largest variance is 1, is round-off.
 _EXACT = 1e-26
-#: Steps that a start gets to show its worth, and that the best one gets to converge.
-_TRIAL_STEPS, _FINAL_STEPS = 60, 3_000
-_SCATTERED_STARTS = 4
+#: A start gets one round of steps to show its worth, and the best one gets more to converge.
+_STEPS, _ROUNDS = 50, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,35 +61,38 @@ class _Problem:
 
 def fit_loadings(
     matrix: Floats, factors: int, exact_variance: bool, progress: Progress | None = None
-) -> Floats:
-    """The best A >= 0 found, without the factors that it has no use for.
+) -> tuple[Floats, bool]:
+    """The best A >= 0 found, without the factors that it has no use for, and if it converged.
 
     The variances must be positive. The problem is not convex, so it is started from several fixed
     points; one is the best fit with a factor less, so a further factor never fits worse. Each
-    damped Newton step costs (K C)^3 / 3. The result is a local minimum to round-off.
+    damped Newton step costs (K C)^3 / 3. Convergence is to a local minimum.
     """
     scale = np.diag(matrix).max()
     variance = np.diag(matrix) / scale
     problem = _Problem(matrix / scale, variance, np.ones(len(matrix)))
-    best = np.zeros((len(matrix), 0))
+    best, converged = np.zeros((len(matrix), 0)), True
     for count in range(1, factors + 1):
         if progress is not None:
             progress("fitting common factors", count - 1, factors)
-        value = problem.value(best)
+        value = before = problem.value(best)
         for start in _starts(problem, best, count):
             if value <= _EXACT:
                 break
-            found = _descend(problem, start, _TRIAL_STEPS)[0]
+            found = _descend(problem, start, _STEPS)[0]
             # Among equally good fits the first stands, whatever round-off would prefer.
             if problem.value(found) < value * (1 - 1e-9):
                 best, value = found, problem.value(found)
-        best = _shared(_converge(problem, best) if count == factors else best, variance)
+        if value == before:
+            break
+        best, converged = _converge(problem, best)
+        best = _shared(best, variance)
     if exact_variance:
-        best = _shared(_within_variances(problem, best), variance)
+        best, converged = _within_variances(problem, best)
+        best = _shared(best, variance)
     if progress is not None:
         progress("fitting common factors", factors, factors)
-    result: Floats = best[:, np.argsort(-(best**2).sum(axis=0), kind="stable")] * np.sqrt(scale)
-    return result
+    return best[:, np.argsort(-(best**2).sum(axis=0), kind="stable")] * np.sqrt(scale), converged
 
 
 def _shared(a: Floats, variance: Floats) -> Floats:
@@ -113,9 +114,10 @@ def _starts(problem: _Problem, fewer: Floats, count: int) -> Iterator[Floats]:
             column = left[k] / deviation[k]
             column[k] = deviation[k]
             yield np.column_stack([fewer, column])
+    starts = 4 if len(left) * count <= 150 else 1
     # Fractional parts of square roots: scattered, and the same on every NumPy version.
-    scattered = 1e3 * np.sqrt(np.arange(_SCATTERED_STARTS * len(left) * count) + np.pi) % 1
-    for start in scattered.reshape(_SCATTERED_STARTS, len(left), count):
+    scattered = 1e3 * np.sqrt(np.arange(starts * len(left) * count) + np.pi) % 1
+    for start in scattered.reshape(starts, len(left), count):
         yield start**2 * deviation[:, None] / np.sqrt(count)
 
 
@@ -154,28 +156,26 @@ def _descend(problem: _Problem, a: Floats, steps: int) -> tuple[Floats, bool]:
     return a, False
 
 
-def _converge(problem: _Problem, a: Floats) -> Floats:
-    """Descend to the end: until the steps stop, or a hundred of them gain next to nothing."""
-    for _ in range(_FINAL_STEPS // 100):
+def _converge(problem: _Problem, a: Floats) -> tuple[Floats, bool]:
+    """Descend until the steps stop, or a round of them gains next to nothing."""
+    for _ in range(_ROUNDS):
         before = problem.value(a)
-        a, converged = _descend(problem, a, 100)
+        a, converged = _descend(problem, a, _STEPS)
         # A factor too many leaves a valley of equal fits, along which the steps never stop.
-        if converged or before - problem.value(a) <= 1e-6 * before + 1e-18:
-            return a
-    raise NumericalError("the common factor fit did not converge; try fewer common factors")
+        if converged or before - problem.value(a) <= 1e-7 * before + 1e-20:
+            return a, True
+    return a, False
 
 
-def _within_variances(problem: _Problem, a: Floats) -> Floats:
+def _within_variances(problem: _Problem, a: Floats) -> tuple[Floats, bool]:
     """The minimum under |a_k|^2 <= V_kk, by the method of multipliers from the free one."""
-    variance = problem.variance
+    variance, settled = problem.variance, False
     problem = replace(problem, penalty=10 * variance.sum() / variance)
-    for _ in range(200):
-        a = _converge(problem, a)
+    for _ in range(_ROUNDS):
+        a, converged = _converge(problem, a)
         ceiling = variance - problem.excess(a)
-        if (np.abs(ceiling - problem.ceiling) <= 1e-11 * variance).all():
+        settled = converged and bool((np.abs(ceiling - problem.ceiling) <= 1e-11 * variance).all())
+        if settled or not converged:
             break
         problem = replace(problem, ceiling=ceiling)
-    else:
-        raise NumericalError("the exact-variance fit did not converge; try fewer common factors")
-    within: Floats = a / np.sqrt(np.maximum((a * a).sum(axis=1) / variance, 1))[:, None]
-    return within
+    return a / np.sqrt(np.maximum((a * a).sum(axis=1) / variance, 1))[:, None], settled

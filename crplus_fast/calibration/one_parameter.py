@@ -18,6 +18,7 @@ class Solved:
 
     model: Model
     bounds: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def compound_gamma(target: Covariance, expected_loss: Floats | None) -> Solved:

@@ -1,0 +1,79 @@
+"""``crplus compare``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import console
+from ..model_options import Json, ModelFlags, model_option
+from ..read_options import ReadFlags
+
+
+@dataclass(frozen=True)
+class CompareFlags(ModelFlags):
+    model: Annotated[
+        str, model_option("NAMES", "The models to compare, with commas. Default: all seven.")
+    ] = ""
+
+
+def compare(
+    portfolio: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet file.")],
+    flags: CompareFlags,
+    reading: ReadFlags,
+    as_json: Json = False,
+) -> None:
+    """Put the models side by side on one book and one loss unit."""
+    from crplus_fast import InputError, Model, NumericalError
+    from crplus_fast.calibration import Fit, compare_models
+    from crplus_fast.io import read_portfolio
+    from crplus_fast.models import MODELS
+
+    from ..calibration_job import comparison_warnings
+    from ..calibration_text import print_comparison
+    from ..job import check_flags
+    from ..model_choice import build_model, read_sector_inputs, unused_notes
+
+    names = list(dict.fromkeys(map(str.strip, flags.model.split(",")) if flags.model else MODELS))
+    for name in names:
+        conventions, levels = check_flags(replace(flags, model=name))
+    options = reading.options()
+    book = read_portfolio(portfolio, ratings=flags.ratings, options=options)
+    inputs = read_sector_inputs(book, flags, options)
+    notes = unused_notes(flags, inputs, names)
+    models: dict[str, Model | Fit] = {}
+    failures: dict[str, InputError | NumericalError] = {}
+    for name in names:
+        try:
+            choice = build_model(book, replace(flags, model=name), inputs)
+        except (InputError, NumericalError) as error:
+            failures[name] = error
+            continue
+        models[name] = choice.fit or choice.model
+        notes += [*(book.origin.reading.warnings(name) if book.origin.reading else ())]
+        notes += choice.notes
+    if not models:
+        raise failures[names[0]]
+    with console.progress() as progress:
+        found = compare_models(
+            book,
+            models,
+            unit=flags.unit,
+            conventions=conventions,
+            method=flags.method,
+            levels=levels,
+            progress=progress,
+        )
+    found = replace(found, failures=failures | found.failures)
+    warnings = list(dict.fromkeys([*notes, *comparison_warnings(found)]))
+    if as_json:
+        read = book.origin.reading and book.origin.reading.as_dict()
+        console.print_json(found.to_dict() | {"input": read, "warnings": warnings})
+    else:
+        print_comparison(book, found, conventions, automatic=flags.unit is None)
+    console.warn(warnings)
+    if any(isinstance(error, NumericalError) for error in found.failures.values()):
+        raise typer.Exit(1)

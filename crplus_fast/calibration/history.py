@@ -1,0 +1,152 @@
+"""Estimates from observed defaults: the sectors' covariance, and a default frequency."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._columns import floats
+from ..conventions import tail_of
+from ..covariance import Covariance
+from ..errors import InputError
+from ..limits import MAX_COUNT, MAX_SECTORS
+from .fit import listed
+
+#: Fewer defaults, or survivors, than this are too few for the normal approximation.
+_FEW = 10
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesCovariance:
+    """The covariance of the sector factors, with each sector's mean rate and autocorrelation."""
+
+    covariance: Covariance
+    periods: int
+    mean_rate: dict[str, float]
+    autocorrelation: dict[str, float]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class DefaultFrequency:
+    """A PD with two intervals: the asymptotic normal one, and Clopper and Pearson's exact one.
+
+    `dispersion` is Pearson's chi-square over the periods per degree of freedom, near 1 if the PD
+    is constant and defaults are independent. It is None where there is nothing to compare.
+    """
+
+    pd: float
+    standard_error: float
+    confidence: float
+    asymptotic: tuple[float, float]
+    exact: tuple[float, float]
+    obligors: int
+    defaults: int
+    periods: int
+    dispersion: float | None
+    warnings: tuple[str, ...]
+
+
+def series_covariance(sectors: Sequence[str], rates: ArrayLike) -> SeriesCovariance:
+    """The sample covariance of default rates, each divided by its sector's mean (Han, section 3).
+
+    `rates` has a row for each period, in order, and a column for each sector. The divisor is the
+    number of periods less 1. The rates are centred before they are multiplied, so nothing cancels.
+    """
+    names, values = tuple(map(str, sectors)), floats(rates, "the default rates")
+    if values.ndim != 2 or values.shape[1] != len(names) or not 0 < len(names) <= MAX_SECTORS:
+        raise InputError(
+            f"the rates need a row for each period and a column for each of 1 to {MAX_SECTORS:,} "
+            "sectors"
+        )
+    if (periods := len(values)) < 2:
+        raise InputError(f"a covariance needs at least 2 periods, not {periods}")
+    for t, k in np.argwhere(~(np.isfinite(values) & (values >= 0))):
+        raise InputError(f"period {t + 1}, sector {names[k]!r}: {values[t, k]} is no default rate")
+    label, mean = np.array(names, object), values.mean(axis=0)
+    if not mean.all():
+        raise InputError(
+            f"the rate of {listed(label[mean == 0])} is 0 in every period, so it cannot be "
+            "divided by its mean; leave the sector out, or merge it with another"
+        )
+    # Measured from the first period, a constant rate has no variance even in round-off.
+    moves = values - values[0]
+    moves = (moves - moves.mean(axis=0)) / mean
+    squares = (moves**2).sum(axis=0)
+    lagged = (moves[1:] * moves[:-1]).sum(axis=0) / np.where(squares > 0, squares, 1)
+    warnings = []
+    if not squares.all():
+        warnings.append(
+            f"the rate of {listed(label[squares == 0])} never changes, which leaves no "
+            "systematic risk there"
+        )
+    if periods <= len(names):
+        warnings.append(
+            f"{periods} periods are too few for {len(names)} sectors: the matrix is singular, "
+            "and its correlations are largely noise"
+        )
+    # Twice the standard error of the autocorrelation of independent periods.
+    if (persistent := lagged > 2 / math.sqrt(periods)).any():
+        warnings.append(
+            f"the rates of {listed(label[persistent])} are autocorrelated (up to "
+            f"{lagged.max():.2f}), as when periods overlap; their variances are likely too low"
+        )
+    return SeriesCovariance(
+        Covariance(names, moves.T @ moves / (periods - 1)),
+        periods,
+        dict(zip(names, mean.tolist(), strict=True)),
+        dict(zip(names, lagged.tolist(), strict=True)),
+        tuple(warnings),
+    )
+
+
+def default_frequency(
+    obligors: ArrayLike, defaults: ArrayLike, confidence: float = 0.95
+) -> DefaultFrequency:
+    """The maximum-likelihood PD from each period's obligors and defaults (Schmock 2004).
+
+    For independent defaults at one PD, that is all defaults over all obligors, p = l / n. The
+    asymptotic interval is p +- z sqrt(p (1 - p) / n), cut to [0, 1]. The exact one holds the PDs
+    under which neither binomial tail at l is below (1 - confidence) / 2; its ends are beta
+    quantiles, and it covers the PD at least as often as stated.
+    """
+    from scipy.special import betainccinv, betaincinv, chdtrc, ndtri
+
+    tail = tail_of(confidence) / 2
+    exposed = np.atleast_1d(floats(obligors, "the obligors"))
+    lost = np.atleast_1d(floats(defaults, "the defaults"))
+    if exposed.ndim != 1 or exposed.shape != lost.shape or not len(lost):
+        raise InputError("give the number of obligors and of defaults for each period")
+    valid = (exposed == np.rint(exposed)) & (lost == np.rint(lost)) & (exposed <= MAX_COUNT)
+    for t in np.flatnonzero(~(valid & (lost >= 0) & (lost <= exposed) & (exposed > 0))):
+        raise InputError(
+            f"period {t + 1} has {lost[t]:g} defaults among {exposed[t]:g} obligors; both are "
+            f"whole numbers, with 1 to {MAX_COUNT:g} obligors and no more defaults than obligors"
+        )
+    total, hit = float(exposed.sum()), float(lost.sum())
+    pd, survival = hit / total, (total - hit) / total
+    error = math.sqrt(pd * survival / total)
+    half = -float(ndtri(tail)) * error
+    lower = float(betaincinv(hit, total - hit + 1, tail)) if hit else 0.0
+    upper = float(betainccinv(hit + 1, total - hit, tail)) if survival else 1.0
+    warnings, dispersion = [], None
+    if min(hit, total - hit) < _FEW:
+        warnings.append(
+            f"{hit:,.0f} defaults among {total:,.0f} obligors do not support the asymptotic "
+            "interval; use the exact one"
+        )
+    if len(lost) > 1 and error:
+        chi_square = float(((lost - exposed * pd) ** 2 / (exposed * pd * survival)).sum())
+        dispersion = chi_square / (len(lost) - 1)
+        if chdtrc(len(lost) - 1, chi_square) < 0.01:
+            warnings.append(
+                f"the periods' default rates have {dispersion:.3g} times the variance that "
+                "independent defaults at one PD would give, so both intervals are too narrow"
+            )
+    intervals = (max(pd - half, 0.0), min(pd + half, 1.0)), (lower, upper)
+    counts = int(total), int(hit), len(lost)
+    return DefaultFrequency(pd, error, confidence, *intervals, *counts, dispersion, tuple(warnings))
