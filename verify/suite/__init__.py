@@ -8,6 +8,12 @@ from ..check import Check
 
 GROUPS: list[str] = [
     # One line per module, in the order of the report.
+    "symbolic",
+    "enumeration",
+    "closed_forms",
+    "agreement",
+    "large_books",
+    "properties",
 ]
 
 

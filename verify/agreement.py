@@ -1,0 +1,207 @@
+"""One fast distribution against its reference twin, figure by figure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+import crplus_fast as fast
+import reference
+from crplus_fast._typing import Floats
+
+from .check import Check, Measurement
+from .compare import TOLERANCE, as_floats, compare, violations, worst
+
+#: Asked of the reference: four more than a float64 holds.
+DIGITS = 20
+#: The methods that give even the smallest probability to its own relative accuracy.
+_POINTWISE = ("recursion", "convolution")
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def value_at_risk_error(found: float, expected: Any, unit: float, quantile: str) -> Measurement:
+    """On the lattice, the distance in loss units. An interpolated VaR is compared relatively."""
+    if quantile == "interpolated":
+        return compare(found, expected)
+    # A lattice point that went through a product of floats is still that point.
+    if math.isclose(found, float(expected), rel_tol=4 * _EPSILON):
+        return Measurement(0)
+    error = abs(found - float(expected)) / unit
+    return Measurement(error, f"found {found!r}, expected {float(expected)!r}")
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A fast result and the reference's, with the checks between them. Nothing runs until asked.
+
+    `rows` are the fast rows that the reference's first rows stand for (None: all of them).
+    `resolution` is the reference's absolute error in a probability, where it has one.
+    """
+
+    found: fast.LossDistribution
+    expected: reference.LossDistribution
+    shares: Callable[[], fast.Contributions]
+    rows: Sequence[int] | None = None
+    resolution: float = 0.0
+
+    def moments(self) -> Check:
+        claim = "the mean, the variance and the third and fourth cumulants agree"
+        return Check("moments", claim, "Giese (8)", TOLERANCE, self._moments)
+
+    def distribution(self, terms: int | None = None) -> Iterator[Check]:
+        """The first `terms` lattice points; by default all, to a tail of 1e-12."""
+        terms = min(terms or len(self.found.tails), len(self.found.tails))
+        scale = "their own size" if self.found.method in _POINTWISE else "P(L >= loss)"
+        claim = f"the first {terms:,} probabilities agree, relative to {scale}"
+        yield Check("coefficients", claim, "Giese (7)", TOLERANCE, partial(self._pmf, terms))
+        claim = f"P(L > loss) agrees at the first {terms:,} lattice points"
+        if terms == len(self.found.tails):
+            claim = f"P(L > loss) agrees at all {terms:,} lattice points down to 1e-12"
+        yield Check("tails", claim, "Giese (7)", TOLERANCE, partial(self._tails, terms))
+
+    def measures(self, level: float) -> Iterator[Check]:
+        exact = self.found.conventions.quantile != "interpolated"
+        claim = "VaR is the same lattice point" if exact else "the interpolated VaR agrees"
+        measure = partial(self._value_at_risk, level)
+        yield Check(f"var-{level!r}", claim, "definition", 0 if exact else TOLERANCE, measure)
+        claim, measure = "expected shortfall agrees", partial(self._shortfall, level)
+        yield Check(f"es-{level!r}", claim, "Warnung (12)", TOLERANCE, measure)
+
+    def contributions(self, level: float) -> Iterator[Check]:
+        rows = "every row's" if self.rows is None else f"{len(self.rows):,} sampled rows'"
+        for by, whose in (("rows", rows), ("sectors", "every sector's")):
+            claim = f"{whose} contributions to expected loss, deviation, VaR and ES agree"
+            source, measure = "Giese (19); Warnung (12) to (15)", partial(self._shares, by, level)
+            yield Check(f"contributions-{by}-{level!r}", claim, source, TOLERANCE, measure)
+
+    def everything(self, levels: Sequence[float], terms: int | None = None) -> Iterator[Check]:
+        yield self.moments()
+        yield from self.distribution(terms)
+        for level in levels:
+            yield from self.measures(level)
+            yield from self.contributions(level)
+
+    def _loss(self, n: int) -> str:
+        return f"loss {n * self.found.loss_unit:.15g}"
+
+    def _moments(self) -> Measurement:
+        found = [*self.found.cumulants(), self.found.std()]
+        expected = as_floats([*self.expected.cumulants(), self.expected.std()])
+        floor = np.zeros(5)
+        if isinstance(self.found.model, fast.Bernoulli):
+            # Only here can the higher cumulants cancel to 0; skewness and kurtosis are compared.
+            floor[2:4] = expected[4] ** np.array([3, 4])
+        names = ("mean", "variance", "third cumulant", "fourth cumulant", "standard deviation")
+        return compare(found, expected, floor=floor, where=names.__getitem__)
+
+    def _pmf(self, terms: int) -> Measurement:
+        expected = as_floats(self.expected.probabilities(terms))
+        floor: Any = self.resolution / TOLERANCE
+        if self.found.method not in _POINTWISE:
+            floor = expected + self._expected_tails(terms)
+        return compare(self.found.probabilities[:terms], expected, floor=floor, where=self._loss)
+
+    def _tails(self, terms: int) -> Measurement:
+        expected = self._expected_tails(terms)
+        # The last point lies below 1e-12, where nothing relative is promised.
+        return compare(self.found.tails[:terms], expected, floor=1e-12, where=self._loss)
+
+    def _value_at_risk(self, level: float) -> Measurement:
+        pair = self.found.value_at_risk(level), self.expected.value_at_risk(level)
+        return value_at_risk_error(*pair, self.found.loss_unit, self.found.conventions.quantile)
+
+    def _shortfall(self, level: float) -> Measurement:
+        pair = self.found.expected_shortfall(level), self.expected.expected_shortfall(level)
+        return compare(*pair)
+
+    @cached_property
+    def _expected_tails(self) -> Callable[[int], Floats]:
+        return cache(lambda terms: as_floats(self.expected.tails(terms)))
+
+    @cached_property
+    def _expected_shares(self) -> Callable[[float], reference.Contributions]:
+        return cache(self.expected.contributions)
+
+    def _shares(self, by: str, level: float) -> Measurement:
+        expected = self._expected_shares(level)
+        # A VaR contribution divides two probabilities, each known to the resolution.
+        atom = self.found.pmf(self.found.ppf(level)) if self.resolution else 1
+        share = self.resolution / TOLERANCE / max(atom, 1e-12)
+        return contribution_errors(self.shares(), expected, level, by, self.rows, share)
+
+
+def contribution_errors(
+    found: fast.Contributions,
+    expected: reference.Contributions,
+    level: float,
+    by: str,
+    rows: Sequence[int] | None = None,
+    floor_share: float = 0.0,
+) -> Measurement:
+    """Each line by "rows" or "sectors", relative to itself, or to `floor_share` of its column."""
+    lines = getattr(expected, by)
+    if by == "sectors":
+        found = found.by_sector()
+        # The fast side has no idiosyncratic line where no row has such weight.
+        missing = len(lines.var) - len(found.expected_loss)
+        names = [*["(idiosyncratic)"] * missing, *found.names]
+        take: Any = slice(None)
+    else:
+        take = np.arange(len(found.expected_loss)) if rows is None else np.asarray(rows)
+        missing, names = 0, [f"row {row + 1}" for row in take]
+    columns = {
+        "expected_loss": found.expected_loss,
+        "standard_deviation": found.standard_deviation,
+        "var": found.var[level],
+        "es": found.es[level],
+    }
+    parts = {}
+    for name, column in columns.items():
+        values, truth = np.append(np.zeros(missing), column[take]), as_floats(getattr(lines, name))
+        floor = floor_share * truth.sum()
+        truth = truth if rows is None or by == "sectors" else truth[: len(rows)]
+        parts[name] = compare(values, truth, floor=floor, where=names.__getitem__)
+    return worst(parts)
+
+
+def consistency(
+    found: fast.LossDistribution, shares: Callable[[], fast.Contributions]
+) -> Iterator[Check]:
+    """What must hold of a result whatever the reference says."""
+
+    def proper() -> Measurement:
+        columns = {"probability": found.probabilities, "tail": found.tails}
+        return violations(
+            f"the {name} at lattice point {n} is {float(values[n])!r}"
+            for name, values in columns.items()
+            for n in np.flatnonzero(~((values >= 0) & (values <= 1))).tolist()
+        )
+
+    def additive() -> Measurement:
+        totals = [found.mean(), found.std()]
+        for level in shares().var:
+            totals += [found.value_at_risk(level), found.expected_shortfall(level)]
+        parts = {}
+        for by, lines in (("rows", shares()), ("sectors", shares().by_sector())):
+            columns = lines.columns()
+            sums = [column.sum() for column in columns.values()]
+            parts[by] = compare(sums, totals, where=list(columns).__getitem__)
+        return worst(parts)
+
+    yield Check("probabilities", "no probability is negative, above 1 or NaN", "axiom", 0, proper)
+    claim = "by row and by sector, each column of contributions adds up to the portfolio's figure"
+    yield Check("additivity", claim, "Giese (16)", TOLERANCE, additive)
+
+
+def all_hold(checks: Iterator[Check]) -> Measurement:
+    """Several checks as one measurement, to be held to `TOLERANCE`."""
+    parts = {}
+    for check in checks:
+        found = check.measure()
+        parts[check.name] = found if isinstance(found, Measurement) else Measurement(found)
+    return worst(parts)

@@ -1,0 +1,76 @@
+"""Both sides against a route with no generating function: enumeration, and quadrature."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+
+import reference
+
+from ..agreement import contribution_errors
+from ..books import MODELS
+from ..bridge import reference_model, to_reference
+from ..case import Case, Row
+from ..check import Check, Measurement
+from ..compare import TOLERANCE, compare, worst
+
+_ROWS = (
+    Row(1.5, 0.06, {"a": 0.7}, count=2),
+    Row(3, 0.04, {"a": 0.2, "b": 0.8}, sector_lgd={"a": 0.25}),
+    Row(2, 0.03, {"c": 1}),
+)
+_TERMS, _LEVEL = 6, 0.97
+#: The quadrature is good to 16 digits, of which ES spends two on dividing by 1 - level.
+_DIGITS, _REFERENCE_TOLERANCE = 16, 1e-13
+_SOURCE = "the factor densities and the default probabilities alone"
+
+
+def checks() -> list[Check]:
+    sides = (("fast", _fast, TOLERANCE), ("reference", _reference, _REFERENCE_TOLERANCE))
+    return [
+        Check(
+            f"enumeration/{model}-{side}",
+            f"summing over every way to default gives the {side} side's probabilities, VaR, ES "
+            "and contributions",
+            _SOURCE,
+            tolerance,
+            partial(measure, model),
+        )
+        for model in MODELS
+        for side, measure, tolerance in sides
+    ]
+
+
+@cache
+def _listed(model: str) -> reference.Enumeration:
+    case = Case(_ROWS, MODELS[model])
+    inputs = to_reference(case.portfolio), reference_model(case.model)
+    return reference.enumerate_defaults(
+        *inputs, unit=1, n_terms=_TERMS, level=_LEVEL, digits=_DIGITS
+    )
+
+
+def _fast(model: str) -> Measurement:
+    found, listed = Case(_ROWS, MODELS[model]).compute(), _listed(model)
+    shares = found.contributions(_LEVEL)
+    return worst(
+        {
+            "probabilities": compare(found.probabilities[:_TERMS], listed.probabilities),
+            "VaR": compare(found.value_at_risk(_LEVEL), listed.value_at_risk),
+            "ES": compare(found.expected_shortfall(_LEVEL), listed.expected_shortfall),
+            "rows": contribution_errors(shares, listed.contributions, _LEVEL, "rows"),
+            "sectors": contribution_errors(shares, listed.contributions, _LEVEL, "sectors"),
+        }
+    )
+
+
+def _reference(model: str) -> Measurement:
+    series, listed = Case(_ROWS, MODELS[model]).reference, _listed(model)
+    pairs = {
+        "probabilities": (series.probabilities(_TERMS), listed.probabilities),
+        "VaR": (series.value_at_risk(_LEVEL), listed.value_at_risk),
+        "ES": (series.expected_shortfall(_LEVEL), listed.expected_shortfall),
+    }
+    for by, lines in vars(series.contributions(_LEVEL)).items():
+        for name, column in vars(lines).items():
+            pairs[f"{by}, {name}"] = column, getattr(getattr(listed.contributions, by), name)
+    return worst({name: compare(*x, tolerance=_REFERENCE_TOLERANCE) for name, x in pairs.items()})
