@@ -64,7 +64,7 @@ def test_frames_and_parquet(tmp_path):
     columns = {"ID": ["007", "8"], "EAD": [358475.0, 1089819.5], "sector": ["Bäckerei", "Oil"]}
     frame = pl.DataFrame(columns).with_columns(pd=pl.Series([0.011, 0.3], dtype=pl.Float32))
     frame.write_parquet(tmp_path / "book[1].parquet")
-    mixed = pd.DataFrame(columns | {"pd": [0.011, "30%"]}).astype({"sector": "category"})
+    mixed = pd.DataFrame(columns | {"pd": [0.011, "0,3"]}).astype({"sector": "category"})
     coded = frame.cast({"sector": pl.Categorical})
     for source in (frame, coded, tmp_path / "book[1].parquet", mixed, mixed.set_index("ID")):
         assert_is_clean(read_portfolio(source))
