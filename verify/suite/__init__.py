@@ -14,6 +14,8 @@ GROUPS: list[str] = [
     "agreement",
     "large_books",
     "properties",
+    "certificates",
+    "calibration",
 ]
 
 

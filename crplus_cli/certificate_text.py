@@ -1,0 +1,85 @@
+"""A certificate, for the terminal. Its checks are printed with the other checks."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from .console import percent, print_fields, print_table, say
+
+if TYPE_CHECKING:
+    from verify.certification import Certification
+
+_ENDS = ["At least", "At most"]
+
+
+def print_certificate(certificate: Certification | Mapping[str, Any]) -> None:
+    """Print what `certify` returned, or its ``as_dict()``. No bound is shortened."""
+    found = certificate if isinstance(certificate, Mapping) else certificate.as_dict()
+    say(f"Certificate, to {found['digits']} digits")
+    _paragraph(found["statement"])
+    say()
+    print_fields(
+        [
+            ("Method", found["method"]),
+            ("CDF", f"enclosed at {found['lattice_points']:,} lattice points"),
+        ]
+    )
+    say()
+    levels = found["levels"]
+    expected = ["Expected loss", *_ends(found, "expected_loss")]
+    print_table(["Figure", *_ENDS], [expected, *_figures(levels)])
+    for level in levels:
+        if level["status"] != "certified":
+            what = "the VaR is " if level["var"] is None else ""
+            say(f"At {percent(level['level'])}: {what}{level['status']}.")
+        if level["exact_tie"]:
+            say(f"At {percent(level['level'])}: exact fractions show the CDF to equal the level.")
+    for level in levels:
+        _contributions(level)
+    say()
+    say("Without banding")
+    _paragraph(found["bracket"]["statement"])
+    if found["bracket"]["levels"]:
+        say()
+        print_table(["Figure", *_ENDS], _figures(found["bracket"]["levels"]))
+
+
+def _figures(levels: list[dict[str, Any]]) -> list[list[str]]:
+    return [
+        [f"{title} {percent(level['level'])}", *_ends(level, key)]
+        for level in levels
+        for title, key in (("VaR", "var"), ("ES", "es"))
+    ]
+
+
+def _contributions(level: Mapping[str, Any]) -> None:
+    lines = level["contributions"] or []
+    if len(lines) > 1:
+        say()
+        print_table(
+            [f"Contribution at {percent(level['level'])}", "To", *_ENDS],
+            [
+                [line["sector"], title, *_ends(line, key)]
+                for title, key in (("VaR", "var"), ("ES", "es"))
+                for line in lines
+            ],
+            left=(0, 1),
+        )
+
+
+def _ends(figures: Mapping[str, Any], key: str) -> list[str]:
+    return [_grouped(figures[f"{key}_{end}"]) for end in ("lower", "upper")]
+
+
+def _grouped(bound: str | None) -> str:
+    if bound is None:
+        return "not resolved"
+    whole, point, rest = bound.partition(".")
+    return f"{int(whole):,}{point}{rest}" if whole.isdigit() else bound
+
+
+def _paragraph(text: str) -> None:
+    for line in textwrap.wrap(text, 96):
+        say(line)
