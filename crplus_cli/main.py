@@ -14,8 +14,10 @@ from . import console
 from .commands.calibrate import calibrate
 from .commands.compare import compare
 from .commands.derive import derive
+from .commands.optimize import optimize
 from .commands.reconcile import reconcile
 from .commands.run import run
+from .commands.simulate import simulate
 from .commands.verify import verify
 from .flags import with_flag_groups
 
@@ -25,6 +27,8 @@ COMMANDS: list[Callable[..., None]] = [
     compare,
     reconcile,
     calibrate,
+    simulate,
+    optimize,
     derive,
 ]
 

@@ -1,0 +1,107 @@
+"""``crplus reconcile``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import console
+from ..model_options import Json, ModelFlags
+from ..read_options import ReadFlags
+
+if TYPE_CHECKING:
+    from crplus_fast._typing import Floats
+    from crplus_fast.io import Figure, ReadOptions
+
+_PANEL = "Conventions and method"
+
+
+def reconcile(
+    portfolio: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet file.")],
+    figures: Annotated[
+        Path,
+        typer.Argument(help="Their results: columns measure, level, value; or loss, probability."),
+    ],
+    flags: ModelFlags,
+    reading: ReadFlags,
+    as_json: Json = False,
+    variance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="What they did to the sector variances: as-given, squared or square-root.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None,
+    net: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Their figures that are net of expected loss: none, var or var-and-es.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None,
+) -> None:
+    """Find the conventions behind another engine's results. Those you give are not searched."""
+    from crplus_fast.estimators import ESTIMATORS
+    from verify import reconciliation
+
+    from ..job import load
+    from ..reconcile_text import print_reconciliation
+
+    job = load(portfolio, flags, reading)
+    reported, table = _read(figures, reading.options())
+    more = {"estimator": flags.estimator, "variance": variance, "net": net}
+    known: dict[str, Any] = {
+        "unit": job.unit,
+        "fixed": flags.given_conventions() | {k: x for k, x in more.items() if x is not None},
+        "estimated": job.variance_source in ESTIMATORS,
+        "method": job.method,
+    }
+    result: reconciliation.Reconciliation | reconciliation.DistributionReconciliation
+    warnings = list(job.notes)
+    with console.progress() as progress:
+        known["progress"] = progress
+        if table is None:
+            result = reconciliation.reconcile(job.portfolio, reported, job.model, **known)
+            if flags.levels is not None:
+                warnings.append("--levels has no effect, as the figures have their own levels")
+        else:
+            result = reconciliation.reconcile_distribution(
+                job.portfolio, *table, job.model, levels=job.levels, **known
+            )
+    if as_json:
+        read = job.portfolio.origin.reading
+        inputs = {"input": read and read.as_dict(), "fit": job.fit and job.fit.to_dict()}
+        console.print_json(result.to_dict() | inputs | {"warnings": warnings})
+    else:
+        print_reconciliation(job, result)
+    console.warn(warnings)
+    if not result.explained:
+        raise typer.Exit(1)
+
+
+def _read(
+    path: Path, options: ReadOptions
+) -> tuple[tuple[Figure, ...], tuple[Floats, Floats] | None]:
+    """Figures or a distribution, whichever the file has the columns of."""
+    from crplus_fast import InputError
+    from crplus_fast.io import read_distribution, read_figures
+
+    try:
+        return read_figures(path, options=options), None
+    except InputError as error:
+        as_figures = error
+    try:
+        return (), read_distribution(path, options=options)
+    except InputError as error:
+        lacks = [f"there is no {role} column" in str(error) for role in ("loss", "probability")]
+        if "there is no measure column" not in str(as_figures):
+            raise (as_figures if any(lacks) else error) from None
+        if lacks[0]:
+            raise InputError(
+                f"{as_figures}; a distribution has the columns loss and probability"
+            ) from None
+        raise

@@ -1,0 +1,173 @@
+"""The result of ``crplus reconcile``, for reading."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from verify.reconciliation import DistributionReconciliation, Reconciliation, Settings
+
+from .console import money, print_fields, print_table, say
+from .job import Job
+
+Result = Reconciliation | DistributionReconciliation
+#: Other fits shown. JSON holds more.
+FITS_SHOWN = 6
+_MEANINGS = {
+    "squared": "each variance was taken for a standard deviation",
+    "square-root": "the standard deviation was used as the variance",
+    "var": "VaR is net of expected loss",
+    "var-and-es": "VaR and ES are net of expected loss",
+}
+
+
+def print_reconciliation(job: Job, result: Result) -> None:
+    say(textwrap.fill(result.verdict, 100))
+    say()
+    reading = job.portfolio.origin.reading
+    lines = [] if reading is None else reading.describe()
+    fields = [*_titled("Input", lines), ("Model", result.model)]
+    if job.fit is not None:
+        fields.append(("Fit", job.fit.summary()))
+    if isinstance(result, Reconciliation):
+        fields += _search(result)
+    print_fields(fields + _titled("Notes", result.notes))
+    _print_settings(result)
+    if isinstance(result, DistributionReconciliation):
+        _print_findings(result)
+    _print_figures(result)
+    _print_bridge(result)
+    _print_other_fits(result)
+
+
+def _titled(title: str, lines: Iterable[str]) -> list[tuple[str, str]]:
+    return [("" if number else title, line) for number, line in enumerate(lines)]
+
+
+def _search(result: Reconciliation) -> list[tuple[str, str]]:
+    units = result.units
+    span = f"{len(units)} loss units from {_shown(units[0])} to " if len(units) > 1 else "the unit "
+    lines = [f"{result.combinations:,} combinations, at {span}{_shown(units[-1])}"]
+    if result.skipped_units:
+        count, coarsest = len(result.skipped_units), _shown(result.skipped_units[-1])
+        lines.append(f"{count} of them, up to {coarsest}, only in part; --unit tries one in full")
+    fields = _titled("Searched", lines)
+    if (evidence := result.evidence) is not None:
+        chance = f"about {evidence.chance:.1g}" if evidence.chance > 1e-12 else "under 1e-12"
+        text = f"{evidence.strength}: the chance that wrong figures would fit as well is {chance}"
+        fields.append(("Evidence", text))
+        if evidence.strength == "weak":
+            near = f"their figures were within {evidence.distance:.2%} of ours before the search"
+            fields.append(("", f"{near}; the settings below are not established"))
+    return fields
+
+
+def _print_settings(result: Result) -> None:
+    ours = {step.convention: step.before for step in result.bridge}
+    rows = []
+    for name, value in vars(result.best).items():
+        unread = name in ("quantile", "shortfall", "net") and not isinstance(result, Reconciliation)
+        if value is None or unread:
+            continue
+        remarks = [_MEANINGS[value]] if value in _MEANINGS else []
+        if name in result.fixed:
+            remarks.append("given")
+        elif name == "loss_unit":
+            remarks.append(result.unit_source)
+        if name in result.undetermined:
+            others = [x for x in result.undetermined[name] if x != value]
+            remarks.append(f"not determined: also {_listed(others)}")
+        rows.append([_name(name), _shown(ours.get(name, value)), _shown(value), "; ".join(remarks)])
+    if isinstance(result, Reconciliation) and result.fits and not result.explained:
+        title = "Unconfirmed"
+    else:
+        title = "Theirs" if result.fits else "Nearest"
+    say()
+    print_table(["Convention", "Our default", title, ""], rows, left=range(4))
+
+
+def _print_findings(result: DistributionReconciliation) -> None:
+    say()
+    found = [(x.kind.replace("-", " ").capitalize(), x.text) for x in result.findings]
+    print_fields([*found, ("Largest CDF gap", f"{result.distance:.3g}")])
+    if result.largest_gaps:
+        say()
+        rows = (
+            [_shown(x.loss), f"{x.theirs:.6e}", f"{x.ours:.6e}", f"{x.theirs - x.ours:+.2e}"]
+            for x in result.largest_gaps
+        )
+        print_table(["Loss", "Their probability", "Ours", "Gap"], rows, left=())
+
+
+def _print_figures(result: Result) -> None:
+    scale, rows = _scale(result), []
+    for x in result.figures:
+        # A miss must show in the digits.
+        gap = abs(x.theirs - x.ours)
+        judged = isinstance(result, Reconciliation)
+        size = min(scale, gap * 1e5) if judged and not x.fits else scale
+        row = [x.label, money(x.theirs, size), money(x.ours, size)]
+        row.append("" if x.fits else f"{100 * x.gap:+.3g}%")
+        rows.append(row + (["reproduced" if x.fits else "MISSED"] if judged else [""]))
+    say()
+    print_table(["Figure", "Theirs", "Ours, so set", "Gap", ""], rows, left=(0, 4))
+
+
+def _print_bridge(result: Result) -> None:
+    first, *steps = result.bridge
+    if not steps:
+        return
+    scale = _scale(result)
+    header = ["Bridge", "Our defaults"]
+    header += [f"{_name(x.convention or '')} {_shown(x.after)}" for x in steps] + ["Result"]
+    rows = (
+        [
+            figure.label,
+            money(first.values[i], scale),
+            *(_signed(step.changes[i], scale) for step in steps),
+            money(steps[-1].values[i], scale),
+        ]
+        for i, figure in enumerate(result.figures)
+    )
+    say()
+    print_table(header, rows)
+
+
+def _print_other_fits(result: Result) -> None:
+    if len(result.fits) < 2:
+        return
+    names = list(result.undetermined)
+    say()
+    say(f"{len(result.fits):,} combinations fit equally well. Fewest departures first:")
+    say()
+    rows = [_row(rank, fit, names) for rank, fit in enumerate(result.fits[:FITS_SHOWN], 1)]
+    print_table(["", *map(_name, names)], rows, left=range(len(names) + 1))
+    if len(result.fits) > FITS_SHOWN:
+        say(f"and {len(result.fits) - FITS_SHOWN:,} more")
+
+
+def _row(rank: int, fit: Settings, names: Sequence[str]) -> list[str]:
+    return [str(rank), *(_shown(getattr(fit, name)) for name in names)]
+
+
+def _scale(result: Result) -> float:
+    return max(abs(figure.ours) for figure in result.figures) or 1
+
+
+def _signed(change: float, scale: float) -> str:
+    text = money(abs(change), scale)
+    return "0" if not text.strip("0.") else ("+" if math.copysign(1, change) > 0 else "-") + text
+
+
+def _name(convention: str) -> str:
+    return convention.replace("_", " ")
+
+
+def _shown(value: str | float | None) -> str:
+    return f"{value:,.15g}" if isinstance(value, float) else str(value)
+
+
+def _listed(values: Sequence[str | float]) -> str:
+    more = f" and {len(values) - 4} more" if len(values) > 4 else ""
+    return " / ".join(map(_shown, values[:4])) + more

@@ -1,0 +1,177 @@
+"""Trying the combinations, with the closed-form moments deciding which need a distribution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from crplus_fast import InputError, NumericalError
+from crplus_fast._typing import Bools, Floats, Progress
+from crplus_fast.limits import PastLimitError
+from crplus_fast.loss_unit import round_down
+
+from .printed import Printed
+from .settings import Banding, Settings
+from .units import DIVISOR
+from .workbench import LADDER, Layout, Measures, Workbench
+
+#: The work of one search, as `Workbench.solving_cost` counts it: some ten seconds. Work is counted,
+#: not timed, so that the same input gives the same result.
+BUDGET = 12e6
+#: Work of this size is always done.
+_CHEAP = 20_000
+#: A fit this unlikely to be luck ends the costly part of the search.
+_SETTLED = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One distribution's figures by reading. If not `solved`, VaR and ES are predictions."""
+
+    banding: Banding
+    values: Floats
+    solved: bool
+
+
+class Search:
+    """Walks the units from coarse to fine, under every model, intensity and rounding.
+
+    A distribution is computed only if it can fit. Its moments and its lattice are known exactly.
+    Its VaR and ES are predicted from a pilot of the same model and intensity, moved to those
+    moments; that is no bound, so the margin is wide: see `_margin`.
+    """
+
+    def __init__(
+        self,
+        bench: Workbench,
+        versions: Sequence[Printed],
+        start: Settings,
+        units: Mapping[float, str],
+        progress: Progress | None,
+    ) -> None:
+        self.bench, self.start, self.units = bench, start, units
+        # The loosest interpretation of the digits prunes; only a fit to the strictest saves work.
+        self._exact, self.printed = versions[0], versions[-1]
+        self._simplest_fit = math.inf
+        self.layout = Layout(bench.levels, self.printed.figures, bench.space.readings)
+        self.reading_departures = (np.array(bench.space.readings) != start.reading).sum(axis=1)
+        self.trials: dict[Banding, Trial] = {}
+        #: The units at which some combination was left untried, for its cost or an error.
+        self.skipped: set[float] = set()
+        self._progress, self._spent, self._settled = progress, 0.0, False
+        self._pilots: dict[tuple[int, str], Measures] = {}
+        self._solve(bench.space.banding(start))
+
+    def run(self, stage: str, misses: int = 0) -> None:
+        """Solve whatever may fit all the figures but `misses`."""
+        options, models = self.bench.space.options, self.bench.space.searched_models
+        units = sorted(self.units, key=self._order)
+        groups = list(product(units, options["intensity"], options["rounding"]))
+        for done, (unit, intensity, rounding) in enumerate(groups, 1):
+            bandings = [Banding(model, intensity, unit, rounding) for model in models]
+            known = all(banding in self.trials for banding in bandings)
+            if known or self._afford(self.bench.banding_cost(unit), unit, misses):
+                for banding in bandings:
+                    self._try(banding, misses)
+            if self._progress is not None:
+                self._progress(stage, done, len(groups))
+
+    def solve_nearest(self, count: int) -> None:
+        """Solve the few combinations that were ruled out by the least."""
+        left = (x for x in self.trials.values() if not x.solved)
+        cheap = [x for x in left if self.bench.solving_cost(x.banding.unit) < 5 * _CHEAP]
+        cheap.sort(key=lambda x: np.abs(self.printed.gaps(x.values)).max(axis=1).min())
+        for trial in cheap[:count]:
+            try:
+                self._solve(trial.banding)
+            except (NumericalError, PastLimitError):
+                self.skipped.add(trial.banding.unit)
+
+    def departures(self, banding: Banding) -> int:
+        """In how many conventions a banding differs from the start."""
+        alike = self.bench.space.settings(banding, self.start.reading)
+        return min(len(settings.changes_from(self.start)) for settings in alike)
+
+    def off_lattice(self, printed: Printed, unit: float, mean: float) -> Bools:
+        """By reading and figure, whether a VaR that should be a multiple of the unit is none."""
+        gross = printed.value + mean * self.layout.is_net
+        off: Bools = np.abs(gross - np.rint(gross / unit) * unit) > printed.tolerance
+        return off & self.layout.on_lattice
+
+    def _order(self, unit: float) -> tuple[bool, float]:
+        """Costly guesses come last, so that they never use up the work of a likelier unit."""
+        is_var = self.layout.is_var
+        holds = is_var.any() and not self.off_lattice(self.printed, unit, 0)[0].any()
+        guess = self.units[unit] != DIVISOR and not holds
+        return guess and self.bench.solving_cost(unit) > 5 * _CHEAP, -unit
+
+    def _afford(self, cost: float, unit: float, misses: int) -> bool:
+        if cost > _CHEAP and unit != self.start.loss_unit:
+            if self._settled or self._spent + cost > BUDGET / (1 + 3 * misses):
+                if not misses:
+                    self.skipped.add(unit)
+                return False
+            self._spent += cost
+        return True
+
+    def _try(self, banding: Banding, misses: int) -> None:
+        if banding in self.trials and self.trials[banding].solved:
+            return
+        try:
+            mean, deviation = self.bench.moments(banding)
+            pilot = self._pilot(banding)
+            predicted = self.layout.rescaled(pilot, mean, deviation)
+            self.trials[banding] = Trial(banding, predicted, solved=False)
+            margin = self.printed.tolerance + self._margin(pilot, banding.unit, mean, deviation)
+            missed = np.abs(predicted - self.printed.value) > margin
+            missed |= self.off_lattice(self.printed, banding.unit, mean)
+            cost = self.bench.solving_cost(banding.unit)
+            if missed.sum(axis=1).min() > misses:
+                return
+            if cost > 2 * _CHEAP and self.departures(banding) > self._simplest_fit:
+                self.skipped.add(banding.unit)
+            elif self._afford(cost, banding.unit, misses):
+                self._solve(banding)
+        except (InputError, NumericalError, PastLimitError):
+            self.skipped.add(banding.unit)
+
+    def _solve(self, banding: Banding) -> None:
+        measures = self.bench.measures(banding)
+        values = self.layout.values(measures)
+        self.trials[banding] = Trial(banding, values, solved=True)
+        pilot = self._pilots.get(banding[:2])
+        if pilot is not None and banding.unit < pilot.unit and banding.rounding != "ceil":
+            self._pilots[banding[:2]] = measures
+        sharp = ~self.layout.on_lattice & ~self.layout.is_mean & (self.printed.value != 0)
+        width = self.printed.tolerance / np.abs(np.where(sharp, self.printed.value, 1))
+        luck = np.where(sharp, 100 * width, 1).prod(axis=1)
+        if (fits := self._exact.fits(values).all(axis=1)).any():
+            self._settled |= bool(luck[fits].min() < _SETTLED)
+            departures = self.departures(banding) + int(self.reading_departures[fits].min())
+            self._simplest_fit = min(self._simplest_fit, departures)
+
+    def _pilot(self, banding: Banding) -> Measures:
+        if banding[:2] not in self._pilots:
+            unit = max(self.bench.automatic_unit, round_down(self.bench.reach / 4000 or 1))
+            pilot = banding._replace(unit=unit, rounding="stochastic")
+            self._pilots[banding[:2]] = self.bench.measures(pilot)
+        return self._pilots[banding[:2]]
+
+    def _margin(self, pilot: Measures, unit: float, mean: float, deviation: float) -> Floats:
+        """How far each predicted figure may be off: 0 for a moment.
+
+        For a VaR or an ES, the sum of three terms. Both lattices' steps. Half the move from the
+        pilot, as the shape changes too. And the move of the pilot's quantile if its tail is a
+        little off, which is large where a lumpy book's VaR is about to jump.
+        """
+        layout, steps = self.layout, unit + pilot.unit
+        moved = layout.rescaled(pilot, mean, deviation)[0] - layout.values(pilot)[0]
+        doubt = 2 * steps / (pilot.deviation or steps)
+        rung = min(int(np.searchsorted(LADDER, doubt)), len(LADDER) - 1)
+        jump = (pilot.nearby[:, rung] - pilot.nearby[:, -1 - rung])[layout.level]
+        shift = np.abs(moved) + abs(mean - pilot.mean) + 3 * abs(deviation - pilot.deviation)
+        return np.where(layout.is_tail, steps + shift / 2 + jump, 0)

@@ -1,0 +1,117 @@
+"""The loss units worth trying: the tools' rules, round numbers and the figures' divisors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from crplus_fast._typing import Floats
+from crplus_fast.conventions import as_typed
+from crplus_fast.unbanded import sector_losses
+
+from .printed import Printed
+from .workbench import Workbench
+
+GIVEN, AUTOMATIC, ROUND = "given", "our automatic unit", "a round number"
+DIVISOR = "a common divisor of the VaRs"
+#: The longest grid for a mere guess, and for a unit that the figures or a rule point to.
+GUESSED_POINTS, INDICATED_POINTS = 350_000, 2_500_000
+_MOST_DIVISORS = 12
+
+
+def candidates(bench: Workbench, printed: Printed) -> dict[float, str]:
+    """Each unit with the reason for trying it, the best reasons first."""
+    found = {bench.automatic_unit: AUTOMATIC}
+    if not bench.reach:
+        return found
+    finest = bench.reach / INDICATED_POINTS
+    top = max(float(printed.value.max()), bench.largest_loss)
+    for unit, rule in _rules(bench):
+        if finest <= unit <= top:
+            found.setdefault(unit, rule)
+    coarsest = min(top / 5, 10 * max(bench.largest_loss, bench.automatic_unit))
+    # It takes several VaRs to suggest a unit far above every loss.
+    several = sum(figure.measure == "var" for figure in printed.figures) > 2
+    divisors = _divisors(bench, printed, finest, top / 4 if several else coarsest)
+    for unit in _round_numbers(finest, top / 4):
+        if bench.reach / GUESSED_POINTS <= unit <= coarsest or unit in divisors:
+            found.setdefault(unit, ROUND)
+    for unit in divisors:
+        found.setdefault(unit, DIVISOR)
+    return found
+
+
+def _rules(bench: Workbench) -> Iterator[tuple[float, str]]:
+    portfolio = bench.space.portfolio
+    losses = {"loss": portfolio.exposure * portfolio.lgd, "exposure": portfolio.exposure}
+    for name, loss in losses.items():
+        hundredth = as_typed(float(f"{loss.max():.15g}")) / 100
+        yield float(math.ceil(hundredth)), f"the largest {name} / 100, rounded up (CSFP 1997)"
+        yield float(hundredth), f"the largest {name} / 100"
+        least = float(f"{loss.min(where=loss > 0, initial=np.inf):.15g}")
+        yield least, f"the smallest {name} (Avesani et al. 2006)"
+    yield 1e6, "the default of crp.CSFP and GCPM"
+
+
+def _round_numbers(low: float, high: float) -> list[float]:
+    powers = range(math.ceil(math.log10(high)), math.floor(math.log10(low)) - 1, -1)
+    units = (float(f"{digits}e{power}") for power in powers for digits in (5, 2.5, 2, 1))
+    return [unit for unit in units if low <= unit <= high]
+
+
+def _divisors(bench: Workbench, printed: Printed, low: float, high: float) -> list[float]:
+    """Units whose lattice holds the VaRs: as they are, or with expected loss added back."""
+    is_var = np.array([x.measure == "var" for x in printed.figures])
+    var, tolerance = printed.value[is_var], printed.tolerance[is_var]
+    if not len(var):
+        return []
+    lattices = [(var, tolerance)]
+    if bench.space.options["net"] != ("none",):
+        for intensity in bench.space.options["intensity"]:
+            mean = float(sector_losses(bench.space.portfolio, intensity).sum())
+            lattices.append((var + mean, tolerance))
+        for figure, slack in zip(printed.figures, printed.tolerance, strict=True):
+            if figure.measure == "expected_loss":
+                lattices.append((var + figure.value, tolerance + slack))
+        # Under `ceil` the expected loss depends on the unit, but differences are free of it.
+        order = np.argsort(var)
+        lattices.append((np.diff(var[order]), tolerance[order][1:] + tolerance[order][:-1]))
+    ranked = sorted(pair for x in lattices for pair in common_divisors(*x, low, high))
+    return list(dict.fromkeys(unit for _, unit in ranked))[:_MOST_DIVISORS]
+
+
+def common_divisors(
+    values: Floats, tolerance: Floats, low: float, high: float
+) -> Iterable[tuple[float, float]]:
+    """Decimals from `low` to `high` with a multiple within the tolerance of every value.
+
+    Each comes after the number of decimals as short that would do so by luck. Every quotient of
+    the least value is tried at once, and each further value narrows the interval that is left.
+    """
+    order = [i for i in np.argsort(values) if values[i] > tolerance[i]]
+    if not order:
+        return []
+    values, tolerance = values[order], tolerance[order]
+    low = max(low, 4 * float(tolerance.max()), values[0] / INDICATED_POINTS)
+    count = np.arange(max(1, math.ceil(values[0] / high)), int(values[0] / low) + 1)
+    least, most = (values[0] - tolerance[0]) / count, (values[0] + tolerance[0]) / count
+    for value, slack in zip(values[1:], tolerance[1:], strict=True):
+        count = np.rint(2 * value / (least + most))
+        least = np.maximum(least, (value - slack) / count)
+        most = np.minimum(most, (value + slack) / count)
+        least, most = least[least <= most], most[least <= most]
+    found = []
+    for digits in range(1, 13):
+        middle = (least + most) / 2
+        place = 10 ** (np.floor(np.log10(middle)) + 1 - digits)
+        unit = np.rint(middle / place) * place
+        inside = (least <= unit) & (unit <= most)
+        luck = 10.0**digits * (2 * tolerance / unit[inside, None]).prod(axis=1)
+        pairs = zip(luck[luck < 30].tolist(), unit[inside][luck < 30], strict=True)
+        found += [(chance, float(f"{x:.{digits}g}")) for chance, x in pairs]
+        least, most = least[~inside], most[~inside]
+    # A divisor of a divisor is seldom the unit: all the quotients would share a factor by luck.
+    best, coarsest = min(found, default=(0.0, 0.0))
+    return [x for x in found if x[0] <= 1e4 * best or x[1] > coarsest]
