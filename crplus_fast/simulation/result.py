@@ -12,10 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._typing import Progress
 from ..book import PoissonBook
 from ..conventions import LEVELS, Conventions, as_levels, as_typed, tail_of
+from ..distribution import LossDistribution
+from ..engine import loss_distribution
 from ..errors import InputError
-from ..models import Model
+from ..models import Bernoulli, Model
 from ..outcomes import ROUND_OFF
 from .intervals import FEWEST_HITS, Estimate, positive_mean, probability
 from .scenarios import Sampler
@@ -150,6 +153,24 @@ class Simulation:
         if not (variance > 0 and self._tail(point).reliable):
             return None
         return chance * (1 - chance) / self.scenarios / variance
+
+    def exact(
+        self, method: str = "auto", progress: Progress | None = None
+    ) -> LossDistribution | None:
+        """The law that was simulated, from the engine; None for Bernoulli defaults with factors."""
+        model = self.model
+        if self.defaults == "bernoulli":
+            if self._book.law.factors.covariance().any():
+                return None
+            model = Bernoulli()
+        return loss_distribution(
+            self._book.bands.portfolio,
+            model,
+            unit=self.loss_unit,
+            conventions=self.conventions,
+            method=method,
+            progress=progress,
+        )
 
     def warnings(self, levels: float | Iterable[float] = ()) -> tuple[str, ...]:
         """What a reader should be told about this result, and about its figures at `levels`."""

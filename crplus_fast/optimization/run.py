@@ -1,0 +1,230 @@
+"""From a portfolio, a model and constraints to the allocations of least CVaR."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Floats, Integers, Progress
+from ..banding import row_rates
+from ..book import applicable, check_sectors
+from ..conventions import TAIL, Conventions, as_typed, check_choice, tail_of
+from ..covariance import Covariance
+from ..engine import banded, too_fine
+from ..errors import InputError
+from ..estimators import sector_variances
+from ..limits import PastLimitError
+from ..memberships import sum_by
+from ..models import Bernoulli, CreditRiskPlus, Model, OneFactor
+from ..outcomes import lgd_sources
+from ..portfolio import Portfolio
+from ..simulation.run import check_settings, check_whole
+from ..simulation.scenarios import Sampler
+from .bundle import MAX_EVALUATIONS, descend
+from .constraints import DEFAULT_BOUNDS, Bounds, Constraints, limits_of
+from .linear import least_cvar
+from .result import Allocation, Optimization, Optimum
+from .shortfall import Shortfall
+
+MAX_GROUPS = 200
+MAX_FRONTIER = 200
+#: Scenarios, and scenarios times groups, in the linear program.
+MAX_SCENARIOS, MAX_LOSSES = 500_000, 10_000_000
+#: The automatic unit is refined while the grid stays within this many points.
+_SHORT_GRID = 20_000
+#: An optimality gap above this is worth a warning: ten times the automatic unit's error.
+_WIDE_GAP = 5e-3
+
+
+def minimize_cvar(
+    portfolio: Portfolio,
+    model: Model | None = None,
+    *,
+    group_by: str = "sector",
+    level: float = 0.99,
+    bounds: Bounds = DEFAULT_BOUNDS,
+    group_bounds: Mapping[str, Bounds] | None = None,
+    budget: float | None = None,
+    expected_loss: float | None = None,
+    frontier: int = 0,
+    scenarios: int = 10_000,
+    seed: int = 0,
+    unit: float | None = None,
+    conventions: Conventions | None = None,
+    method: str = "auto",
+    progress: Progress | None = None,
+) -> Optimization:
+    """Scale the exposures of groups of rows so that the CVaR (the coherent ES) is least.
+
+    Each problem is solved twice, and neither solver sees the other's answer: by the linear
+    program on importance-weighted scenarios (Han, section 2), and on the exact ES.
+
+    Parameters
+    ----------
+    group_by
+        "sector", or a label column of the portfolio.
+    bounds, group_bounds
+        The least and greatest multiple of a group's present exposure: for all, and by name.
+    budget
+        The total exposure afterwards. By default, the present one.
+    expected_loss
+        The expected loss afterwards. By default, whichever gives the least ES.
+    frontier
+        Also solve for this many expected losses, spread evenly over the feasible range.
+    unit
+        By default the automatic one, or down to a fifth of it where the grid is short: banding
+        sets the optimality gap.
+
+    Raises
+    ------
+    InputError
+        For bad input. If the request is infeasible, the message names the feasible range.
+    """
+    if not isinstance(portfolio, Portfolio):
+        raise TypeError("expected a Portfolio; read_portfolio makes one from a file or a frame")
+    model = CreditRiskPlus(sector_variances(portfolio)) if model is None else model
+    conventions = applicable(model, conventions)
+    check_request(conventions, method, scenarios, seed, frontier)
+    tail = tail_of(level)
+    check_sectors(portfolio, model)
+    names, group = portfolio.groups(group_by)
+    _check_groups(portfolio, group_by, len(names), scenarios)
+    exposure = sum_by(group, portfolio.exposure * portfolio.count, len(names))
+    row, loss = _expected_losses(portfolio, conventions)
+    losses = sum_by(group[row], loss, len(names))
+    limits = limits_of(names, bounds, group_bounds or {})
+    allowed = Constraints.of(limits, exposure, losses, budget)
+    targets = [allowed.at(expected_loss).target, *_spread(allowed, frontier)]
+    model, notes = _fixed_factors(portfolio, model, conventions)
+    shortfall = Shortfall(portfolio, model, conventions, group, float(level), 0.0, method)
+    try:
+        chosen = _fine_unit(shortfall, allowed, progress) if unit is None else unit
+        book = banded(portfolio, model, chosen, conventions).book
+        shortfall = replace(shortfall, unit=float(chosen))
+        current = _evaluate(shortfall, names, np.ones(len(names)))
+        sample = Sampler.twisted(book, level, group=group).table(int(scenarios), seed, progress)
+        points = []
+        for number, target in enumerate(targets):
+            if progress is not None:
+                progress("optimising", number, len(targets))
+            here = allowed.at(target)
+            weights, cvar = least_cvar(sample.losses * chosen, sample.weights, tail, here)
+            found = descend(shortfall, here)
+            sampled, analytic = (_evaluate(shortfall, names, x) for x in (weights, found.weights))
+            bound = found.lower_bound
+            if isinstance(model, Bernoulli):
+                bound = min(bound, analytic.es)
+            points.append(Optimum(target, sampled, cvar, analytic, found.evaluations, bound))
+            if not found.converged:
+                notes.append(f"a search stopped at {MAX_EVALUATIONS} evaluations; see its gap")
+    except PastLimitError as error:
+        raise too_fine(portfolio, model, unit, conventions, error) from None
+    if progress is not None:
+        progress("optimising", len(targets), len(targets))
+    notes += _notes(model, allowed, frontier, max(point.gap for point in points))
+    results = current, points[0], tuple(points[1:]), tuple(dict.fromkeys(notes))
+    return Optimization(
+        group_by, int(scenarios), int(seed), *results, _allowed=allowed, _shortfall=shortfall
+    )
+
+
+def check_request(
+    conventions: Conventions, method: str, scenarios: int, seed: int, frontier: int
+) -> None:
+    """Raise `InputError` for a setting that is wrong whatever the portfolio."""
+    if conventions.shortfall != "coherent":
+        raise InputError("optimisation needs the shortfall 'coherent': no other is convex")
+    if conventions.rounding != "stochastic":
+        raise InputError(
+            "optimisation needs the rounding 'stochastic': under any other, the figures jump "
+            "as an exposure is scaled"
+        )
+    check_choice("method for optimisation", method, ("auto", "recursion", "fft"))
+    check_whole("the number of scenarios for the linear program", scenarios, 1, MAX_SCENARIOS)
+    check_settings(scenarios, seed)
+    if frontier != 0:
+        check_whole("the number of frontier points", frontier, 2, MAX_FRONTIER)
+
+
+def _check_groups(portfolio: Portfolio, label: str, groups: int, scenarios: int) -> None:
+    if groups > MAX_GROUPS:
+        raise portfolio.origin.error(
+            f"{label!r} has {groups:,} groups, past the limit of {MAX_GROUPS}; group by a "
+            "coarser column"
+        )
+    if groups * scenarios > MAX_LOSSES:
+        raise InputError(
+            f"the linear program takes at most {MAX_LOSSES // groups:,} scenarios of {groups} "
+            f"groups, not {scenarios:,}; the analytic optimum does not depend on them"
+        )
+
+
+def _expected_losses(portfolio: Portfolio, conventions: Conventions) -> tuple[Integers, Floats]:
+    """For each membership of a sector, its row and its expected loss."""
+    members = portfolio.memberships
+    row = np.arange(len(portfolio)) if members.row is None else members.row
+    loss = members.spread(row_rates(portfolio, conventions.intensity) * portfolio.exposure).copy()
+    for lgd, applies in lgd_sources(portfolio):
+        loss *= lgd.mean[row] if applies is None else np.where(applies, lgd.mean[row], 1)
+    return row, loss
+
+
+def _fixed_factors(
+    portfolio: Portfolio, model: Model, conventions: Conventions
+) -> tuple[Model, list[str]]:
+    """A model whose factors ignore the weights. Were they rematched, ES would not be convex."""
+    sectors = portfolio.sectors
+    if not isinstance(model, OneFactor) or len(sectors) < 2:
+        return model, []
+    loss = _expected_losses(portfolio, conventions)[1]
+    by_sector = sum_by(portfolio.memberships.cause, loss, len(sectors) + 1)[1:]
+    covariance = model.factors(sectors, by_sector).covariance()
+    note = (
+        f"the one factor keeps the variance {covariance[0, 0]:.6g} that matches the present "
+        "book, so it credits no diversification between sectors"
+    )
+    return OneFactor(Covariance(sectors, covariance)), [note]
+
+
+def _spread(allowed: Constraints, points: int) -> list[float]:
+    points = points if allowed.has_choice_of_loss else min(points, 1)
+    return [float(x) for x in np.linspace(*allowed.expected_loss_range, points)]
+
+
+def _fine_unit(shortfall: Shortfall, allowed: Constraints, progress: Progress | None) -> float:
+    # The present exposures may lie on a coarse lattice, which rebalanced ones will not.
+    weights = allowed.start() * (1 - math.pi / 1000)
+    model, conventions = shortfall.model, shortfall.conventions
+    typical = shortfall.rebalanced(weights)
+    book = banded(typical, model, None, conventions, shortfall.level, progress).book
+    points = min(book.law.grid(TAIL).length, book.largest_total) if book.law.top else 0
+    finer = next((x for x in (5, 2) if x * points <= _SHORT_GRID), 1)
+    return float(as_typed(book.bands.unit) / finer)
+
+
+def _evaluate(shortfall: Shortfall, names: Sequence[str], weights: Floats) -> Allocation:
+    law, level = shortfall.distribution(weights), shortfall.level
+    return Allocation(
+        dict(zip(names, weights.tolist(), strict=True)),
+        law.portfolio.total_exposure,
+        law.mean(),
+        law.std(),
+        law.value_at_risk(level),
+        law.expected_shortfall(level),
+    )
+
+
+def _notes(model: Model, allowed: Constraints, frontier: int, gap: float) -> list[str]:
+    notes = []
+    if len(allowed.exposure) == 1:
+        notes.append("there is one group, whose weight the budget fixes; group by another column")
+    elif frontier and not allowed.has_choice_of_loss:
+        notes.append("only one expected loss is feasible, so the frontier is a single point")
+    if isinstance(model, Bernoulli):
+        notes.append("under the model bernoulli, the lower bound holds to within the banding error")
+    if gap > _WIDE_GAP:
+        notes.append(f"the optimality gap reaches {gap:.2%}; a smaller loss unit narrows it")
+    return notes
