@@ -74,8 +74,6 @@ def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) 
     notes = [*unused_notes(flags, inputs, [flags.model]), *choice.notes]
     if choice.fit is not None:
         notes += choice.fit.warnings
-        if flags.model not in ("creditriskplus", "one-factor"):
-            notes.append(choice.fit.summary())
     return replace(choice, notes=tuple(notes))
 
 

@@ -18,8 +18,8 @@ from .._typing import Floats, Progress
 
 #: Sectors times common factors: the order of the Newton system.
 MAX_LOADINGS = 2_000
-#: A misfit of this size, on a matrix whose largest variance is 1, is round-off.
-_EXACT = 1e-26
+#: On a matrix whose largest variance is 1, a misfit this small is not worth another factor.
+_EXACT = 1e-20
 #: A start gets one round of steps to show its worth, and the best one gets more to converge.
 _STEPS, _ROUNDS = 50, 40
 
@@ -37,7 +37,8 @@ class _Problem:
         return np.diag(self.matrix)
 
     def excess(self, a: Floats) -> Floats:
-        return np.maximum((a * a).sum(axis=1) - self.ceiling, 0)
+        excess: Floats = np.maximum((a * a).sum(axis=1) - self.ceiling, 0)
+        return excess
 
     def errors(self, a: Floats) -> Floats:
         errors: Floats = a @ a.T - self.matrix
@@ -109,7 +110,10 @@ def _starts(problem: _Problem, fewer: Floats, count: int) -> Iterator[Floats]:
     if left.any():
         # On correlations, so that two sectors alone share a factor in equal parts.
         values, vectors = np.linalg.eigh(left / scales)
-        yield np.column_stack([fewer, np.abs(vectors[:, -1]) * np.sqrt(values[-1]) * deviation])
+        leading = np.abs(vectors[:, -1])
+        # The multiple that best fits the entries off the diagonal.
+        length = np.sqrt(values[-1] / (1 - (leading**4).sum()))
+        yield np.column_stack([fewer, length * leading * deviation])
         for k in np.argsort(-(left**2).sum(axis=0), kind="stable")[: 8 if count == 1 else 1]:
             column = left[k] / deviation[k]
             column[k] = deviation[k]
@@ -151,7 +155,7 @@ def _descend(problem: _Problem, a: Floats, steps: int) -> tuple[Floats, bool]:
                 return a, False
         stalled = found >= value * (1 - 1e-13) and (np.abs(step) < 1e-9 * unit).all()
         a, value, damping = trial, found, max(damping / 5, 1e-14)
-        if stalled or value <= _EXACT * 1e-6:
+        if stalled or value <= 1e-32:
             return a, True
     return a, False
 
@@ -162,7 +166,7 @@ def _converge(problem: _Problem, a: Floats) -> tuple[Floats, bool]:
         before = problem.value(a)
         a, converged = _descend(problem, a, _STEPS)
         # A factor too many leaves a valley of equal fits, along which the steps never stop.
-        if converged or before - problem.value(a) <= 1e-7 * before + 1e-20:
+        if converged or before - problem.value(a) <= 1e-7 * before + _EXACT:
             return a, True
     return a, False
 

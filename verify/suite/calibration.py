@@ -1,0 +1,398 @@
+"""Calibration against closed forms, planted parameters and the conditions for a minimum."""
+
+from __future__ import annotations
+
+import itertools
+import statistics
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any
+
+import mpmath
+import numpy as np
+
+import crplus_fast as fast
+import reference
+from crplus_fast import calibration
+from crplus_fast.estimators import ESTIMATORS
+
+from ..bridge import reference_model, to_reference
+from ..check import Check, Measurement
+
+#: Han's table 1, in units of 0.0001: the lower triangle by rows.
+_HAN = {
+    "LIGHT": [489],
+    "HEAVY": [350, 291],
+    "CONST": [232, 213, 222],
+    "RETAIL": [542, 373, 257, 617],
+    "SERVICE": [729, 504, 347, 827, 1116],
+    "OTHERS": [424, 265, 127, 489, 643, 549],
+}
+#: Sums of a few dozen positive doubles.
+_ROUND_OFF = 1e-13
+#: Iterations stop near 1e-11 of their scale.
+_ITERATED = 1e-9
+
+
+@cache
+def _mp() -> Any:
+    context = mpmath.mp.clone()
+    context.dps = 40
+    return context
+
+
+def _named(matrix: Any) -> fast.Covariance:
+    return fast.Covariance([f"s{k}" for k in range(len(matrix))], matrix)
+
+
+def _han() -> fast.Covariance:
+    rows = list(_HAN.values())
+    matrix = [[rows[max(i, j)][min(i, j)] / 10_000 for j in range(6)] for i in range(6)]
+    return fast.Covariance(list(_HAN), matrix)
+
+
+def _opposed() -> fast.Covariance:
+    """Synthetic: a sector that moves against the others, and one that needs too large a loading."""
+    correlation = [
+        [1, 0.8, 0.7, -0.2],
+        [0.8, 1, 0.3, -0.1],
+        [0.7, 0.3, 1, 0.05],
+        [-0.2, -0.1, 0.05, 1],
+    ]
+    deviation = [0.5, 0.4, 0.6, 0.3]
+    return _named(np.array(correlation) * np.outer(deviation, deviation))
+
+
+def _book(covariance: fast.Covariance) -> fast.Portfolio:
+    """Synthetic: a pool in each sector, with whole losses."""
+    k = np.arange(len(covariance.sectors))
+    return fast.Portfolio(1 + k % 3, 0.02, count=10 + 7 * k, sector=list(covariance.sectors))
+
+
+def _exact(portfolio: fast.Portfolio, model: fast.Model) -> reference.LossDistribution:
+    return reference.loss_distribution(
+        to_reference(portfolio), reference_model(model), unit=1, digits=20
+    )
+
+
+def _worst(pairs: Iterable[tuple[Any, Any]]) -> float:
+    """The largest relative error; the absolute one where the expected value is 0."""
+    return float(np.max([abs(float(x) - float(y)) / (abs(float(y)) or 1) for x, y in pairs]))
+
+
+def _residual(covariance: fast.Covariance, model: fast.Model) -> float:
+    """Han's (16), with the model's matrix derived by the reference from its generating function."""
+    book = _book(covariance)
+    fitted, target = _exact(book, model).factor_covariance(), covariance.select(book.sectors).matrix
+    return float(
+        sum((fitted[i][j] - target[i, j]) ** 2 for i, j in np.argwhere(np.tri(len(target))))
+    )
+
+
+def _han_residual() -> float:
+    return _residual(_han(), calibration.fit_covariance(_han()).model)
+
+
+def _reported_residuals() -> float:
+    names = ("creditriskplus", "one-factor", "compound-gamma", "hidden-gamma", "common-factor")
+    fits = (calibration.fit_covariance(_han(), x, portfolio=_book(_han())) for x in names)
+    return _worst((fit.residual, _residual(_han(), fit.model)) for fit in fits)
+
+
+def _loadings(model: Any) -> list[list[Any]]:
+    """gamma sqrt(theta), a row per sector."""
+    roots = [_mp().sqrt(x) for x in np.ravel(model.common_shape).tolist()]
+    rows = (np.ravel(model.loading[name]).tolist() for name in model.sector_variance)
+    return [[x * root for x, root in zip(row, roots, strict=True)] for row in rows]
+
+
+def _kkt(covariance: fast.Covariance, method: str, factors: int) -> float:
+    """How far a fit is from the Karush-Kuhn-Tucker conditions, by differentiating (16) itself."""
+    mp, size = _mp(), len(covariance.sectors)
+    model: Any = calibration.fit_covariance(covariance, method=method, common_factors=factors).model
+    a, target = _loadings(model), covariance.matrix.tolist()
+    own = [x - mp.fdot(row, row) for x, row in zip(model.sector_variance.values(), a, strict=True)]
+
+    def objective(k: int, c: int, step: Any) -> Any:
+        moved = [list(row) for row in a]
+        moved[k][c] += step
+        return mp.fsum(
+            (target[i][j] - mp.fdot(moved[i], moved[j])) ** 2
+            for i, j in itertools.combinations(range(size), 2)
+        )
+
+    misses = []
+    for k in range(size):
+        slope = [mp.diff(partial(objective, k, c), 0) for c in range(len(a[k]))]
+        excess = own[k] + mp.fdot(a[k], a[k]) - target[k][k]
+        # The multiplier of the bound on the own variance: in (16), the slope of its first sum.
+        multiplier = 2 * excess
+        if method == "exact-variance":
+            multiplier = -mp.fdot(slope, a[k]) / (2 * mp.fdot(a[k], a[k]) or 1)
+            misses.append(excess)
+        misses.append(min(own[k], multiplier))
+        misses += [min(x, g + 2 * multiplier * x) for x, g in zip(a[k], slope, strict=True)]
+    return float(max(map(abs, misses)))
+
+
+def _all_kkt(method: str) -> float:
+    return max(_kkt(x, method, factors) for x in (_han(), _opposed()) for factors in (1, 2))
+
+
+def _planted_hidden_gamma() -> float:
+    variance, shape = np.array([0.1, 0.25, 0.4, 0.7]), 0.9
+    matrix = shape * np.outer(variance, variance)
+    np.fill_diagonal(matrix, variance)
+    hidden: Any = calibration.fit_covariance(_named(matrix), "hidden-gamma").model
+    common: Any = calibration.fit_covariance(_named(matrix)).model
+    pairs = zip(common.loading.values(), variance, strict=True)
+    return _worst([(hidden.common_shape, shape), (common.common_shape, shape), *pairs])
+
+
+def _planted_blocks() -> float:
+    block, a = np.arange(12) % 3, np.linspace(0.2, 0.6, 12)
+    matrix = np.outer(a, a) * (block[:, None] == block) + np.diag(np.linspace(0.3, 0, 12))
+    found = _loadings(calibration.fit_covariance(_named(matrix), common_factors=3).model)
+    planted = ([0, 0, x] for x in a)
+    return _worst(zip(np.ravel([sorted(row) for row in found]), np.ravel([*planted]), strict=True))
+
+
+def _least_skewed() -> Measurement:
+    """The third cumulant of a gamma of mean m and variance v is 2 v^2 / m."""
+    mp, errors = _mp(), []
+    for covariance in (_han(), _named([[0.3, 0.1, 0.2], [0.1, 0.5, 0.15], [0.2, 0.15, 0.9]])):
+        model: Any = calibration.fit_covariance(covariance).model
+        rows = [
+            (x, v) for (x,), v in zip(_loadings(model), model.sector_variance.values(), strict=True)
+        ]
+
+        def total(root: Any, rows: Any = rows) -> Any:
+            return mp.fsum((v - x * x) ** 2 / (1 - x * root) + x**3 / root for x, v in rows)
+
+        root = mp.sqrt(model.common_shape)
+        errors.append(float(abs(mp.diff(total, root) / mp.diff(total, root, 2) / root)))
+    return Measurement(max(errors), "the relative size of a Newton step from the chosen shape")
+
+
+def _giese() -> float:
+    """His test portfolio, where (15) is a ratio of two short sums."""
+    deviation = [Fraction(2, 10)] * 11 + [Fraction(7, 10)]
+    loss = [1] * 10 + [2, 2]
+    pairs = list(itertools.permutations(range(12), 2))
+    weighted = sum(loss[i] * loss[j] * deviation[i] * deviation[j] / 10 for i, j in pairs)
+    expected = weighted / sum(loss[i] * loss[j] for i, j in pairs)
+    sd = np.array(deviation, float)
+    covariance = _named(np.outer(sd, sd) * (0.1 + 0.9 * np.eye(12)))
+    book = fast.Portfolio(loss, 0.085, count=1000, sector=list(covariance.sectors))
+    model: Any = calibration.fit_covariance(covariance, "compound-gamma", portfolio=book).model
+    return _worst([(model.common_variance, expected)])
+
+
+def _loss_variance() -> float:
+    book, weak = _book(_han()), _han().matrix * (0.3 + 0.7 * np.eye(6))
+    losses = dict(zip(_HAN, book.exposure * book.pd * book.count, strict=True))
+    specific, by_sector = float(book.exposure**2 @ (book.pd * book.count)), [*losses.values()]
+    cases = [
+        (_han().matrix, "one-factor"),
+        (_han().matrix, "compound-gamma"),
+        (weak, "hidden-gamma"),
+    ]
+    pairs = []
+    for matrix, name in cases:
+        target = fast.Covariance(list(_HAN), matrix)
+        fit = calibration.fit_covariance(target, name, portfolio=book, method="loss-variance")
+        pairs.append(
+            (_exact(book, fit.model).std() ** 2, specific + by_sector @ matrix @ by_sector)
+        )
+    return _worst(pairs)
+
+
+def _on_bounds() -> float:
+    whole = _named(np.outer([0.3, 0.5, 0.7], [0.3, 0.5, 0.7]))
+    cases: list[tuple[fast.Covariance, str, dict[str, Any]]] = [
+        (_han(), "compound-gamma", {}),
+        (_han(), "compound-gamma", {"method": "least-squares"}),
+        (_han(), "hidden-gamma", {}),
+        (_han(), "common-factor", {}),
+        (_opposed(), "common-factor", {"method": "exact-variance", "common_factors": 2}),
+        (whole, "common-factor", {}),
+    ]
+    pairs: list[tuple[Any, Any]] = []
+    for covariance, name, options in cases:
+        book = _book(covariance)
+        fit = calibration.fit_covariance(covariance, name, portfolio=book, **options)
+        if not fit.bounds:
+            raise AssertionError(f"no bound binds for {name}")
+        ours, theirs = fast.loss_distribution(book, fit.model, unit=1), _exact(book, fit.model)
+        pairs += zip(ours.probabilities, theirs.probabilities(len(ours.probabilities)), strict=True)
+        pairs.append((ours.expected_shortfall(0.999), theirs.expected_shortfall(0.999)))
+    return _worst(pairs)
+
+
+def _free_shape() -> float:
+    book = _book(_han())
+    fit = calibration.fit_covariance(_han(), portfolio=book)
+    laws = calibration.compare_shapes(book, fit, unit=1).distributions
+    return _worst((_residual(_han(), laws[x].model), fit.residual) for x in ("1%", "50%", "99%"))
+
+
+def _estimators() -> float:
+    weights = {
+        "a": [1, 0, 0, 0.5, 0.2, 1],
+        "b": [0, 1, 0, 0.3, 0.2, 0],
+        "c": [0, 0, 1, 0.2, 0.5, 0],
+    }
+    pd, sd = [0.01, 0.02, 0.004, 0.05, 0.08, 0.03], [0.006, 0.015, 0.001, 0.02, 0.004, 0.01]
+    book = fast.Portfolio([1] * 6, pd, pd_sd=sd, weights=weights, count=[3, 1, 2, 5, 1, 4])
+    return _worst(
+        (fast.sector_variances(book, name)[sector], expected)
+        for name in ESTIMATORS
+        for sector, expected in reference.estimate_sector_variance(to_reference(book), name).items()
+    )
+
+
+def _series() -> float:
+    columns = [[Fraction(20 + (t * t * k + 3 * t) % 17, 1000) for t in range(9)] for k in (1, 2, 5)]
+    found = calibration.series_covariance("abc", np.array(columns, float).T).covariance.matrix
+    relative = [[x / statistics.mean(column) - 1 for x in column] for column in columns]
+    exact = [
+        [sum(x * y for x, y in zip(a, b, strict=True)) / 8 for b in relative] for a in relative
+    ]
+    return float(np.abs(found - np.array(exact, float)).max() / found.max())
+
+
+def _frequency() -> float:
+    mp, pairs = _mp(), []
+    for obligors, defaults in (([120, 80, 100], [21, 9, 30]), ([5000, 7000], [12, 20])):
+        found, n, hit = (
+            calibration.default_frequency(obligors, defaults, 0.9),
+            sum(obligors),
+            sum(defaults),
+        )
+
+        def likelihood(p: Any, n: int = n, hit: int = hit) -> Any:
+            return hit * mp.log(p) + (n - hit) * mp.log(1 - p)
+
+        def up_to(most: int, p: float, n: int = n) -> Any:
+            terms = (
+                mp.binomial(n, j) * mp.mpf(p) ** j * (1 - mp.mpf(p)) ** (n - j)
+                for j in range(most + 1)
+            )
+            return mp.fsum(terms)
+
+        information = -mp.diff(likelihood, found.pd, 2)
+        half = mp.sqrt(2) * mp.erfinv("0.9") / mp.sqrt(information)
+        pairs += [
+            (found.pd, found.pd + mp.diff(likelihood, found.pd) / information),
+            *zip(found.asymptotic, (found.pd - half, found.pd + half), strict=True),
+            (1 - up_to(hit - 1, found.exact[0]), 0.05),
+            (up_to(hit, found.exact[1]), 0.05),
+        ]
+    return _worst(pairs)
+
+
+def checks() -> list[Check]:
+    def check(slug: str, claim: str, source: str, most: float, measure: Callable[[], Any]) -> Check:
+        return Check(f"calibration/{slug}", claim, source, most, measure)
+
+    return [
+        check(
+            "estimators",
+            "The three variance estimators equal the reference's exact ones",
+            "Avesani et al. 2006, section VII",
+            1e-12,
+            _estimators,
+        ),
+        check(
+            "series",
+            "The covariance of a time series equals the one in fractions",
+            "Han, section 3",
+            _ROUND_OFF,
+            _series,
+        ),
+        check(
+            "default-frequency",
+            "The PD maximises the likelihood, and its intervals match its curvature and its tails",
+            "Schmock 2004; the binomial distribution",
+            _ITERATED,
+            _frequency,
+        ),
+        check(
+            "giese",
+            "The compound gamma's common variance is the weighted mean covariance",
+            "Giese 2003, (15)",
+            _ROUND_OFF,
+            _giese,
+        ),
+        check(
+            "loss-variance",
+            "Fits to the loss variance keep it, also after Giese's correction",
+            "Giese 2003, (14)",
+            _ROUND_OFF,
+            _loss_variance,
+        ),
+        check(
+            "han-residual",
+            "The common factor fit to Han's table 1 is at least as close as his",
+            "Han, section 3.1",
+            0.0000951,
+            _han_residual,
+        ),
+        check(
+            "residuals",
+            "Each fit reports the residual that the reference finds for its model",
+            "Han, (16)",
+            1e-11,
+            _reported_residuals,
+        ),
+        check(
+            "least-squares",
+            "The common factor fit meets the conditions for a constrained minimum",
+            "Han, (16)",
+            _ITERATED,
+            partial(_all_kkt, "least-squares"),
+        ),
+        check(
+            "exact-variance",
+            "The exact-variance fit keeps the variances and meets the conditions for a minimum",
+            "Han, section 1.2",
+            _ITERATED,
+            partial(_all_kkt, "exact-variance"),
+        ),
+        check(
+            "planted-hidden-gamma",
+            "Both fits recover a hidden gamma model from its matrix",
+            "Han, (2) and (6)",
+            _ITERATED,
+            _planted_hidden_gamma,
+        ),
+        check(
+            "planted-blocks",
+            "Three common factors recover the loadings of three blocks",
+            "Han, (15), with several factors",
+            _ITERATED,
+            _planted_blocks,
+        ),
+        check(
+            "shape-rule",
+            "The default common shape gives the least total third cumulant",
+            "The cumulants of Han's (6)",
+            _ITERATED,
+            _least_skewed,
+        ),
+        check(
+            "free-shape",
+            "Across the range of the common shape the residual stays the same",
+            "Han, (14) and (15)",
+            1e-11,
+            _free_shape,
+        ),
+        check(
+            "on-bounds",
+            "With fitted parameters on their bounds, both implementations agree",
+            "Giese 2003, (10); Han, (3) and (13)",
+            1e-9,
+            _on_bounds,
+        ),
+    ]
