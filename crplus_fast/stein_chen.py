@@ -22,6 +22,7 @@ from .series import padded
 from .stein_equation import binomial_example, increment_bound, stein_solution
 
 __all__ = [
+    "Comparison",
     "PoissonApproximation",
     "barbour_hall_bound",
     "binomial_example",
@@ -212,7 +213,7 @@ def _loss_comparison(
         bernoulli = loss_distribution(plain, Bernoulli(), unit=unit, conventions=conventions)
     bound = book.coupling_bound()
     found = Comparison(
-        f"the model 'bernoulli' with the model 'poisson' at the intensity {conventions.intensity!r}",
+        f"the model 'bernoulli' with the model 'poisson', intensity {conventions.intensity!r}",
         bound,
         levels=tuple(_level_cost(poisson, bernoulli, book, bound, level) for level in levels),
     )
