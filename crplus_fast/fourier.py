@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from . import recursion, spectrum
-from ._typing import Floats, Progress
+from ._typing import Bools, Floats, Progress
 from .compound import CompoundLaw, Grid
 from .conventions import TAIL
 from .errors import NumericalError
@@ -83,17 +83,20 @@ def solve(
     its estimated error is set to 0. Gaps in the lattice cannot be resolved: see `smooth`.
     """
     pmf, error = np.zeros(grid.length), np.full(grid.length, np.inf)
+    coherence = np.ones(grid.length)
     circles, spectra = _circles(law, grid), []
     mean = min(int(law.cumulants[0]), grid.length - 1)
     for done, (theta, size) in enumerate(circles, 1):
         spectra.append(spectrum.evaluate(law, theta, size))
         # A tilt can only improve on the plain transform on its own side of the mean.
         part = slice(mean if theta > 0 else 0, mean + 1 if theta < 0 else grid.length)
-        _keep_better(pmf[part], error[part], *spectra[-1].probabilities(part))
+        taken = _keep_better(pmf[part], error[part], *spectra[-1].probabilities(part))
+        np.copyto(coherence[part], spectra[-1].coherence(), where=taken)
         if progress is not None:
             progress("FFT", done, len(circles))
-    pmf = _denoised(pmf, error)
-    sf, sf_error = sum_after(pmf), sum_after(error)
+    raw, pmf = pmf, _denoised(pmf, error)
+    sf = sum_after(pmf)
+    sf_error = sum_after(error * coherence) + np.abs(sum_after(raw - pmf))
     reported = max(1, int(np.count_nonzero(sf + sf_error >= grid.tail)))
     worst = float((sf_error[:reported] / np.maximum(sf[:reported], sf_error[:reported])).max())
     body = slice(int(np.searchsorted(np.cumsum(pmf), TAIL)), reported + 1)
@@ -112,14 +115,15 @@ def solve(
     return FourierSolution("fft", pmf, *facts, warnings=warnings)
 
 
-def _keep_better(value: Floats, error: Floats, new_value: Floats, new_error: Floats) -> None:
+def _keep_better(value: Floats, error: Floats, new_value: Floats, new_error: Floats) -> Bools:
     better = new_error < error
     np.copyto(value, new_value, where=better)
     np.copyto(error, new_error, where=better)
+    return better
 
 
 def _denoised(value: Floats, error: Floats) -> Floats:
-    return np.where(value > error / 2, np.minimum(value, 1), 0)
+    return np.where(value > error / 4, np.minimum(value, 1), 0)
 
 
 def _circles(law: CompoundLaw, grid: Grid) -> list[tuple[float, int]]:

@@ -20,7 +20,7 @@ NEGLIGIBLE = 1e-24
 #: The tilted law has at most this mass past the end of its transform.
 WRAPPED = 1e-19
 #: Rounding errors add up like noise; this many times their root mean square is not exceeded.
-NOISE_MARGIN = 8
+NOISE_MARGIN = 16
 #: Direct sums replace a transform while they cost less than this many times as much.
 DIRECT_ADVANTAGE = 1.0
 _CHUNK_CELLS = 1 << 16
@@ -51,6 +51,14 @@ class Spectrum:
         untilt = self._untilt(np.arange(part.start, part.stop))
         return self._tilted[part] * untilt, (self._noise(self.noise) + self._echo) * untilt
 
+    def coherence(self) -> float:
+        """The share of the points' errors that survives in a tail sum; the rest cancels."""
+        if self.theta <= 0:
+            return 1.0
+        decay, turn = math.exp(-self.theta), np.sin(np.pi / self.size * self.frequency)
+        passed = 1 / np.sqrt(1 + 4 * decay * (turn / math.expm1(-self.theta)) ** 2)
+        return float(self._noise(self.noise * passed) / self._noise(self.noise))
+
     def weighted(self, quantile: int, width: int) -> tuple[Floats, Floats, Floats, Floats]:
         """E[S_k; L = quantile - nu] for nu < width and its error; E[S_k; L > quantile] and its."""
         gradient = self.law.factors.causes(self.polynomials, np.ones(len(self.value)))
@@ -72,7 +80,7 @@ class Spectrum:
     @cached_property
     def _echo(self) -> float:
         """A transform echoes its peaks faintly at other places; an atom at 0 has no echo."""
-        return EPSILON * float(self._tilted[1:].max())
+        return 2 * EPSILON * float(self._tilted[1:].max())
 
     def _untilt(self, points: Integers) -> Floats:
         # Capped where this tilt is of no use anyway, so that errors stay finite.
