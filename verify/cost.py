@@ -23,7 +23,7 @@ from .transform import Circle
 _BANDING = 1.5e-4  # one cause of one row, with one or two bands
 _BAND = 1.5e-5  # each further band of it
 _BETA_CELL = 2e-3
-_POOLED_ROW, _POOLED_OUTCOME = 5e-6, 3.5e-6
+_POOLED_ROW, _POOLED_OUTCOME = 8e-6, 5e-6
 _BALL, _BALL_MULTIPLY_ADD = 6e-7, 1.5e-7
 _GRID_POINT = 3e-5
 _FLOAT_MULTIPLY_ADD = 5e-10

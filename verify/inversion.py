@@ -107,7 +107,7 @@ class _Coefficients:
 
     @cached_property
     def _sums(self) -> tuple[Any, Any]:
-        """Rows that give N P(rest = n), then N P(rest <= n) as a geometric sum, and its constant."""
+        """Rows for N P(rest = n), then for N P(rest <= n) as a geometric sum; and its constant."""
         back = self._powers(-self._circle.frequencies)
         summed = self._pgfs / (1 - back)
         return acb_mat(np.vstack([self._pgfs, summed * back]).tolist()), summed.sum(axis=1)

@@ -117,7 +117,9 @@ def _add_estimator(plan: Plan, estimator: str) -> None:
     portfolio = book = plan.found.portfolio
     causes, seconds = len(portfolio.memberships.cause) / len(portfolio), plan.budget / 5
     size = int(seconds / (3e-5 * causes * (1 + causes) + 1e-6 * len(portfolio.sectors)))
-    pooled = estimator == "weighted-average" and size < len(portfolio) < seconds / (3e-6 * causes)
+    pooled = estimator == "weighted-average" and size < len(portfolio) < seconds / (
+        6e-6 + 2e-6 * causes
+    )
     if size < len(portfolio) and not pooled:
         book = sub_book(portfolio, sample_rows(portfolio, size))
         plan.not_checked.append(f"the {estimator} sector variances of the whole book")

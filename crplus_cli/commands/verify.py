@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -69,9 +68,11 @@ def verify(
 def _suite(groups: list[str] | None) -> Verification:
     from verify import run_suite
 
+    from ..pool import cores
+
     names = None if not groups else [x.strip() for text in groups for x in text.split(",")]
     # For one group, starting the processes costs more than they save.
-    processes = 1 if names and len(names) == 1 else min(os.cpu_count() or 1, 4)
+    processes = 1 if names and len(names) == 1 else min(cores(), 4)
     with console.progress() as progress:
         return run_suite(names, processes=processes, progress=progress)
 

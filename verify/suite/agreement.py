@@ -1,7 +1,7 @@
 """The fast side against the reference on small books: models, methods, conventions and inputs.
 
-A comparison covers the cumulants to order 4, VaR, ES, the contributions of every row and sector, and
-the probabilities and tails: down to 1e-12 for each model and method, and else the first of them.
+A comparison covers the cumulants to order 4, VaR, ES, the contributions of every row and sector,
+and the probabilities and tails: to 1e-12 for each model and method, and else the first of them.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Cases with a known answer, most of which other implementations get wrong.
 
-Exposure and unit are 1 unless stated. A VaR that is off by a lattice point is far past the tolerance.
+Exposure and unit are 1 unless stated. A VaR off by a lattice point is far past the tolerance.
 """
 
 from __future__ import annotations

@@ -1,0 +1,186 @@
+"""The checks can fail: realistic faults, planted in the fast path one at a time.
+
+Each must be caught by a measured error, so a crash does not count; nor does the fast side's own
+self-check, which is switched off. A fault whose text has left the source fails its test.
+"""
+
+import gc
+import importlib
+import inspect
+from types import CodeType, FunctionType
+
+import pytest
+
+import crplus_fast as fast
+import verify
+from crplus_fast import diagnostics
+from verify.suite import all_checks
+
+RECURSION, FFT = "agreement/creditriskplus-recursion", "agreement/creditriskplus-fft"
+BERNOULLI = "agreement/bernoulli-convolution"
+
+# fmt: off
+#: By name: the module, its text, the faulty text, and a check that must catch it.
+FAULTS = {
+    "weighted PGF index off by one": (
+        "recursion", "pgfs[:, quantile::-1]", "pgfs[:, quantile + 1 :: -1]", RECURSION),
+    "weighted tail includes the atom": (
+        "recursion", "pgfs[:, quantile + 1 :]", "pgfs[:, quantile:]", RECURSION),
+    "idiosyncratic weight dropped": (
+        "memberships", "1 - total[members[0]]", "0 * total[members[0]]", RECURSION),
+    "idiosyncratic polynomial dropped": (
+        "factors", "polynomials[0] + self.log_mgf(", "self.log_mgf(", FFT),
+    "rate for scale": (
+        "models", "GammaLoadings.independent(self._variance(sectors))",
+        "GammaLoadings.independent(1 / self._variance(sectors))", "enumeration/creditriskplus-fast"),
+    "deviation for variance": (
+        "estimators", "defaults) ** 2", "defaults)", "agreement/estimator-weighted-average"),
+    "atom missing from ES": (
+        "measures", "atom, total = excess / mass, tail", "atom, total = 0.0, above",
+        "closed-forms/geometric-shortfall"),
+    "atom missing from ES contributions": (
+        "measures", "atom / total", "0.0", "closed-forms/two-obligors"),
+    "tie lost to round-off": (
+        "measures", "gap >= -tie", "gap > tie", "closed-forms/tie"),
+    "interpolation from the wrong end": (
+        "measures", "var -= excess / mass", "var -= 1 - excess / mass",
+        "agreement/interpolated-coherent"),
+    "wrapped grid": (
+        "fourier", "fft.next_fast_len(int(size), real=True)", "plain", "closed-forms/variance-25"),
+    "grid ends where the report does": (
+        "compound", "min(tail, any_loss) * GUARD", "min(tail, any_loss)", RECURSION),
+    "no tilt": (
+        "fourier", "list(circles.items())", "list(circles.items())[:1]", FFT),
+    "tilt not undone": (
+        "spectrum", "self._tilted[part] * untilt,", "self._tilted[part],", FFT),
+    "pruning too eager": (
+        "spectrum", "log.real - log_scale > math.log(NEGLIGIBLE)", "log.real - log_scale > -18",
+        "large-books/poisson-fft"),
+    "pruning stops at the first gap": (
+        "spectrum", "np.repeat(matters,", "np.repeat(np.cumprod(matters),", "large-books/comb"),
+    "block of a matrix product skipped": (
+        "series", "range(steps if len(live) else 0)", "range(1, steps if len(live) else 0)",
+        "large-books/recursion"),
+    "exp recursion without its factor j": (
+        "series", "taps = index * log", "taps = (index > 0) * log", RECURSION),
+    "log recursion without its 1 / n": (
+        "series", "out[:, 1:] /= index[1:]", "out[:, 1:] /= 1", RECURSION),
+    "log recursion with the sign misprinted": (
+        "series", "_solve(v * x[f],", "_solve(-v * x[f],", RECURSION),
+    "start value underflows": (
+        "series", "scaled * math.exp(exponent)", "np.ldexp(scaled * math.exp(log[0]), doublings)",
+        "closed-forms/poisson-744"),
+    "log(1 + x) for log1p": (
+        "algebra", "np.log1p(np.maximum(-v * x, -1))", "np.log(1 + np.maximum(-v * x, -1))",
+        "closed-forms/variance-1e-12"),
+    "stochastic rounding reversed": (
+        "banding", "share = x - nu", "share = (nu - x) % 1", "agreement/stochastic-pd"),
+    "half to even": (
+        "banding", "np.floor(x + 0.5)", "np.rint(x)", "agreement/nearest-pd"),
+    "csfp rounding leaves the PD": (
+        "banding", 'rounding != "ceil"', 'rounding == "nearest"', "agreement/csfp-pd"),
+    "binary quotient rounded up": (
+        "outcomes", "if not len(near):", "if True:", "closed-forms/decimals"),
+    "pool counted once": (
+        "banding", "rate * portfolio.count if", "rate * (portfolio.count > 0) if",
+        "agreement/pools"),
+    "rates summed one by one": (
+        "banding", "part = (rate + splitter) - splitter", "part = rate", "large-books/million-rows"),
+    "log intensity with the wrong sign": (
+        "outcomes", "-np.log1p(-portfolio.pd)", "np.log1p(portfolio.pd)", "agreement/ceil-log"),
+    "beta cell at its edge": (
+        "outcomes", "np.clip(x, *inside), mass", "inside[1], mass", "agreement/lgd-beta"),
+    "sector LGD ignored": (
+        "outcomes", "if not portfolio.sector_lgd:", "if True:", "agreement/lgd-by-sector"),
+    "obligor not left out": (
+        "convolution", "tail[: len(count)]), others,", "tail[: len(count)]), leaves,", BERNOULLI),
+    "fourth moment for cumulant": (
+        "convolution", "fourth - 3 * second**2", "fourth", BERNOULLI),
+    "compound-gamma gradient without its outer factor": (
+        "factors", "t, outer[0])", "t, y)", "agreement/compound-gamma-recursion"),
+    "compound-gamma scale is the total variance": (
+        "models", "self._variance(sectors) - self.common_variance", "self._variance(sectors)",
+        "enumeration/compound-gamma-fast"),
+    "one factor ignores the covariances": (
+        "models", "share @ given.select(sectors).matrix @ share",
+        "share**2 @ given.select(sectors).matrix.diagonal()", "agreement/one-factor-fft"),
+    "common factor's variance not taken out": (
+        "models", "variance - loading**2 @ shape", "variance.copy()", "agreement/common-factor-fft"),
+    "deviation contributions without the systematic part": (
+        "book", "nu * (nu + systematic[:, None])", "nu * (nu + 0 * systematic[:, None])", RECURSION),
+    "first order for the exact correlation": (
+        "correlation", "rate if first_order else", "rate if True else",
+        "agreement/default-correlation"),
+}
+# fmt: on
+
+
+def _functions(code):
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield constant
+            yield from _functions(constant)
+
+
+@pytest.fixture(scope="module")
+def live_functions():
+    return [x for x in gc.get_objects() if isinstance(x, FunctionType)]
+
+
+@pytest.fixture
+def plant(monkeypatch, live_functions):
+    """Swap the code of the functions that the change touches, wherever they have been imported."""
+
+    def planted(name):
+        where, text, fault, _ = FAULTS[name]
+        module = importlib.import_module(f"crplus_fast.{where}")
+        source = inspect.getsource(module)
+        assert source.count(text) == 1, f"{where}.py must hold {text!r} exactly once"
+        right, wrong = (
+            _functions(compile(x, module.__file__, "exec", dont_inherit=True))
+            for x in (source, source.replace(text, fault))
+        )
+        right = {(x.co_qualname, x.co_firstlineno): x for x in right}
+        changed = {
+            key: x for x in wrong if x != right.get(key := (x.co_qualname, x.co_firstlineno))
+        }
+        swapped = False
+        for function in live_functions:
+            key = function.__code__.co_qualname, function.__code__.co_firstlineno
+            if function.__globals__ is vars(module) and key in changed:
+                monkeypatch.setattr(function, "__code__", changed[key])
+                swapped = True
+        assert swapped, f"{text!r} lies in no function"
+        monkeypatch.setattr(diagnostics, "ACCURACY", float("inf"))
+
+    return planted
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", FAULTS)
+def test_the_suite_catches(name, plant):
+    plant(name)
+    # Made afresh, since a check keeps the portfolios that it has built.
+    [result] = (check.run() for check in all_checks() if check.name == FAULTS[name][3])
+    assert result.error is not None, result.detail
+    assert result.error > result.tolerance
+    assert result.status == "failed"
+    assert "expected" in result.detail
+
+
+@pytest.mark.parametrize("name", ["stochastic rounding reversed", "atom missing from ES"])
+def test_verifying_a_portfolio_catches(name, plant, crplus, examples):
+    plant(name)
+    outcome = crplus("verify", examples / "csfp-1997/example-3.csv", "--unit", 2e6)
+    assert outcome.status == 1
+    assert "reference/es-0.99: failed" in outcome.out
+    assert outcome.out.splitlines()[-1].startswith("FAILED")
+
+
+@pytest.mark.parametrize("model", [fast.Bernoulli(), fast.Poisson()], ids=lambda x: x.name)
+def test_a_partial_plan_catches_a_fault_too(model, plant):
+    plant("stochastic rounding reversed")
+    book = fast.Portfolio([n + 0.25 for n in range(1, 400)], 0.2)
+    result = verify.verify_portfolio(book, model, unit=1, budget=0.5)
+    assert result.not_checked
+    assert "reference/pgf" in {x.name for x in result.checks if x.error and not x.passed}
