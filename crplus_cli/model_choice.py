@@ -64,6 +64,10 @@ class SectorInputs:
     table: SectorTable | None
     covariance: Covariance | None
 
+    def warnings(self) -> list[str]:
+        """What the user should check about how the sectors file was read."""
+        return self.table.reading.warnings() if self.table and self.table.reading else []
+
 
 def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) -> ModelChoice:
     """Variances come from --sectors or --covariance, which must agree, else from pd_sd."""
@@ -71,7 +75,7 @@ def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) 
     if flags.model in METHODS_OF:
         inputs = read_sector_inputs(portfolio, flags, options)
     choice = build_model(portfolio, flags, inputs)
-    notes = [*unused_notes(flags, inputs, [flags.model]), *choice.notes]
+    notes = [*inputs.warnings(), *unused_notes(flags, inputs, [flags.model]), *choice.notes]
     if choice.fit is not None:
         notes += choice.fit.warnings
     return replace(choice, notes=tuple(notes))

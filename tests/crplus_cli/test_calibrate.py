@@ -204,3 +204,11 @@ def test_a_fit_needs_no_optimiser(small):
         "sys.exit(status or 'scipy.optimize' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_doubts_about_the_sectors_file_are_passed_on(crplus, write, tmp_path, command):
+    sectors = tmp_path / "legacy.csv"
+    sectors.write_bytes("sector,variance\na,0.2\nb,0.3\nÉnergie,0.1\n".encode("cp1252"))
+    done = crplus(command, write("book.csv", BOOK), "--sectors", sectors)
+    assert done.status == 0 and f"warning: {sectors}:" in done.err
