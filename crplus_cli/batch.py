@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -77,12 +77,15 @@ def plan(
 
 
 def run_items(
-    items: Sequence[Item], workers: int | None, progress: Progress
+    items: Sequence[Item],
+    workers: int | None,
+    progress: Progress,
+    task: Callable[[Item], dict[str, Any]] | None = None,
 ) -> list[dict[str, Any]]:
     """Each item's result or error, in order. `status` is the exit status it would have alone."""
     outcomes: dict[int, dict[str, Any]] = {}
     try:
-        for index, result in pool.run_all(_run_item, items, workers or pool.cores()):
+        for index, result in pool.run_all(task or run_item, items, workers or pool.cores()):
             died = "its process was killed, perhaps for lack of memory; try --workers 1"
             outcomes[index] = result or items[index].outcome(1, error=died)
             progress("items", len(outcomes), len(items))
@@ -152,7 +155,7 @@ def _load(source: _Source) -> Job:
     return load(source.path, source.flags, source.reading)
 
 
-def _run_item(item: Item) -> dict[str, Any]:
+def run_item(item: Item) -> dict[str, Any]:
     try:
         job = _load(item.source)
         if item.shock is not None:

@@ -14,6 +14,7 @@ import polars as pl
 from .frames import read_frame, read_parquet
 from .limits import MAX_FILE_BYTES
 from .options import ReadOptions, Settings
+from .record import record
 from .schema import Schema, assign
 from .table import Table, mask
 from .text import SMALL_BYTES, Content, read_text
@@ -78,6 +79,7 @@ def _drain(table: Table, file: BinaryIO) -> bytes:
 
 def _read_content(table: Table, content: Content, path: Path | None, schema: Schema) -> None:
     """The first bytes tell the format, as extensions are often wrong."""
+    record(schema.kind, content, table)
     start = content[:8]
     for magic, what in _OTHER_FORMATS.items():
         if start.startswith(magic):

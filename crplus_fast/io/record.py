@@ -1,0 +1,46 @@
+"""A record of the files that were read, with a hash of the very bytes that were parsed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from .reading import Reading
+from .table import Table
+from .text import Content
+
+_TABLES: ContextVar[list[tuple[str, int, str, Table]]] = ContextVar("tables")
+
+
+@dataclass(frozen=True)
+class FileRead:
+    """`kind` is one of `options.KINDS`, and `size` is in bytes."""
+
+    kind: str
+    size: int
+    sha256: str
+    reading: Reading
+
+
+@contextmanager
+def recording() -> Iterator[list[FileRead]]:
+    """A list that holds, once the block has ended, the files read in it. Others go unhashed."""
+    files: list[FileRead] = []
+    token = _TABLES.set([])
+    try:
+        yield files
+        # A reader goes on noting what it did after the table is loaded.
+        for kind, size, digest, table in _TABLES.get():
+            files.append(FileRead(kind, size, digest, table.reading()))
+    finally:
+        _TABLES.reset(token)
+
+
+def record(kind: str, content: Content, table: Table) -> None:
+    """Note that `table` is being read from `content`, if anyone is recording."""
+    if (tables := _TABLES.get(None)) is not None:
+        from hashlib import sha256
+
+        tables.append((kind, len(content), sha256(content).hexdigest(), table))
