@@ -59,10 +59,7 @@ def _invert(law: ScaledShapes, x: Floats) -> Floats:
         return law.log_mgf(s.reshape(1, -1)).reshape(s.shape)
 
     beta, common = float(law.scale[0]), law.common_variance
-    if beta and common:
-        singularity = -math.expm1(-beta / common) / beta
-    else:
-        singularity = 1 / (beta + common)
+    singularity = -math.expm1(-beta / common) / beta if beta and common else 1 / (beta + common)
     # Any start left of the singularity is right; near the saddlepoint nothing cancels.
     low, high = np.full(len(x), math.log(1e-13 * singularity)), np.full(len(x), 260.0)
     for _ in range(40):
@@ -76,9 +73,11 @@ def _invert(law: ScaledShapes, x: Floats) -> Floats:
     s = start[:, None] + ray
     with np.errstate(under="ignore"):
         terms = np.exp(log_mgf(s) - s * x[:, None] + np.log(ray))
-    return np.maximum(terms.imag.sum(axis=1) * (_STEP / math.pi), 0)
+    density: Floats = np.maximum(terms.imag.sum(axis=1) * (_STEP / math.pi), 0)
+    return density
 
 
 def _radii(spans: Floats) -> Floats:
     """From where the integrand is still constant to where exp(-s x) has ended it."""
-    return np.exp(np.arange(-40, 14 - math.log(spans.min(initial=1)), _STEP))
+    radii: Floats = np.exp(np.arange(-40, 14 - math.log(spans.min(initial=1)), _STEP))
+    return radii

@@ -70,9 +70,7 @@ def solve(law: CompoundLaw, grid: Grid, progress: Progress | None = None) -> Sad
     point. Raises `NumericalError` where the formula gives a negative tail.
     """
     pmf = _probabilities(law, grid.length)
-    if progress is not None:
-        progress("saddlepoint", grid.length, grid.length)
-    error, warning = _audit(law, pmf, grid.tail)
+    error, warning = _audit(law, pmf, grid.tail, progress)
     return SaddlepointSolution(
         "saddlepoint", pmf, grid.mass_beyond, error, law, warnings=(warning,)
     )
@@ -162,13 +160,15 @@ def _probabilities(law: CompoundLaw, length: int) -> Floats:
     return np.where(cdf < 0.5, np.diff(cdf, prepend=0), 0 - np.diff(sf, prepend=1))
 
 
-def _audit(law: CompoundLaw, pmf: Floats, tail: float) -> tuple[float, str]:
+def _audit(
+    law: CompoundLaw, pmf: Floats, tail: float, progress: Progress | None
+) -> tuple[float, str]:
     """The worst relative error of a tail down to `tail`, and the warning that every result has."""
     where = ""
     if (merged := math.ceil(len(pmf) / AUDIT_POINTS)) > 1:
         law, where = _coarser(law, merged), f" at {merged:,} times the loss unit"
         pmf = _probabilities(law, law.grid(tail).length)
-    exact = methods.solve(law, "auto", tail, None).sf
+    exact = methods.solve(law, "auto", tail, progress).sf
     miss = np.abs(padded(sum_after(pmf), len(exact)) - exact)
     # A book that hardly ever loses anything is measured against its chance of any loss.
     ends = exact[0] * np.array([0.1, 1e-4, tail])

@@ -34,7 +34,6 @@ __all__ = [
 
 #: The multiply-adds, or their like in time, that one exact Bernoulli law may cost: a few seconds.
 BUDGET = 1e11
-_CHUNK_CELLS = 1 << 22
 
 
 def total_variation(first: LossDistribution, second: LossDistribution) -> float:
@@ -107,13 +106,14 @@ _EXPECTED_COUNTS = (
 class _Obligors:
     """One obligor of each row, after banding.
 
-    Its Bernoulli `chance` of losing anything splits into `part` by `row` and `cause`. It loses
-    at the Poisson `intensity`, and at most `top` units at a time.
+    Its Bernoulli `chance` of losing anything splits into `part` by `row` and `cause`, as its PD
+    does into `pd_part`. It loses at the Poisson `intensity`, and at most `top` units at a time.
     """
 
     row: Integers
     cause: Integers
     part: Floats
+    pd_part: Floats
     chance: Floats
     intensity: Floats
     top: Integers
@@ -124,7 +124,8 @@ class _Obligors:
     def of(cls, bands: Bands, convention: str) -> _Obligors:
         portfolio, causes = bands.portfolio, len(bands.rates)
         members, rows = portfolio.memberships, np.arange(len(portfolio))
-        keys = np.sort((rows if members.row is None else members.row) * causes + members.cause)
+        keys = (rows if members.row is None else members.row) * causes + members.cause
+        keys = keys[order := np.argsort(keys, kind="stable")]
         rate, top, outcomes = np.zeros(len(keys)), np.zeros(len(rows), np.intp), 0
         for entries in bands.entries():
             cause, band = np.divmod(entries.cell, bands.width)
@@ -139,8 +140,9 @@ class _Obligors:
         rate /= np.maximum(portfolio.count, 1)[row]
         given = intensities(portfolio, convention)
         part = rate * np.divide(portfolio.pd, given, out=np.ones(len(rows)), where=given > 0)[row]
-        totals = (sum_by(row, x, len(rows)) for x in (part, rate))
-        return cls(row, cause, part, next(totals), next(totals), top, portfolio.count, outcomes)
+        chance, rate = (sum_by(row, x, len(rows)) for x in (part, rate))
+        pd_part = members.spread(portfolio.pd)[order]
+        return cls(row, cause, part, pd_part, chance, rate, top, portfolio.count, outcomes)
 
     def coupling_bound(self) -> float:
         """The sum of the obligors' own distances: p (1 - exp(-p)) each, where lambda = p."""
@@ -149,24 +151,23 @@ class _Obligors:
         return float(self.count @ (np.maximum(some - p, 0) + np.maximum(p - rate + rate * some, 0)))
 
     def factor_bound(self, covariance: Floats) -> float:
-        """sum E[p(S)^2] + lambda - p, for p(S) = sum_k part_k S_k and these factors' covariance.
+        """sum E[b(S) c(S)] + lambda - b, for these factors' covariance.
 
-        Given S, Bernoulli(min(p(S), 1)) is within p(S)^2 of Poisson(p(S)), and that is within
-        the difference of the means of any other Poisson law.
+        Here b(S) = sum_k part_k S_k, and c(S) likewise has max(part_k, pd_part_k / 2). Given S,
+        Bernoulli(min(b(S), 1)) is within b(S)^2 of Poisson(b(S)). Where a PD of t > 1 is capped,
+        Bernoulli(b(S) / t) is within b(S) max(b(S), t / 2) of it. Two Poisson laws are within
+        the difference of their means.
         """
         from scipy.sparse import csr_array
 
         second = np.pad(covariance, (1, 0)) + 1
+        b, c = self.part * self.count[self.row], np.maximum(self.part, self.pd_part / 2)
         if len(self.row) == len(self.count):
-            squares = float(self.count @ (self.part**2 * second.diagonal()[self.cause]))
+            squares = float((b * c) @ second.diagonal()[self.cause])
         else:
-            shape, squares = (len(self.count), len(second)), 0.0
-            weighted = self.part * np.sqrt(self.count)[self.row]
-            table = csr_array((weighted, (self.row, self.cause)), shape=shape)
-            step = max(1, _CHUNK_CELLS // len(second))
-            for start in range(0, shape[0], step):
-                block = table[start : start + step]
-                squares += float(((block.T @ block).toarray() * second).sum())
+            shape = (len(self.count), len(second))
+            left, right = (csr_array((x, (self.row, self.cause)), shape=shape) for x in (b, c))
+            squares = float(((left.T @ right).toarray() * second).sum())
         return squares + float(self.count @ np.maximum(self.intensity - self.chance, 0))
 
 
@@ -233,7 +234,7 @@ def _factor_comparison(
         )
     bound = book.factor_bound(covariance)
     return Comparison(
-        "Bernoulli defaults given the factors, each banded PD capped at 1, with the model "
+        "Bernoulli defaults given the factors, each PD capped at 1, with the model "
         f"{given.model.name!r}",
         bound,
         levels=tuple(_level_cost(given, None, book, bound, level) for level in levels),

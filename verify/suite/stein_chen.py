@@ -156,14 +156,13 @@ def _known(value: float | None) -> float:
 
 def _under_a_factor() -> Measurement:
     """One pool, so that given the factor the count is binomial, and a quadrature gives its law."""
-    from scipy.integrate import quad_vec
     from scipy.stats import binom
 
     size, pd, level, counts = 3, 0.08, 0.9, np.arange(4)
     # A variance of 1 is the exponential law. Past 1 / pd, every obligor defaults.
-    law = quad_vec(
-        lambda s: binom.pmf(counts, size, pd * s) * math.exp(-s), 0, 1 / pd, epsrel=1e-13
-    )[0]
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    s = (nodes + 1) / (2 * pd)
+    law = binom.pmf(counts[:, None], size, pd * s) @ (weights * np.exp(-s) / (2 * pd))
     law[size] += math.exp(-1 / pd)
     var = int(np.argmax(np.cumsum(law) >= level))
     es = var + float(law @ np.maximum(counts - var, 0)) / (1 - level)
