@@ -59,7 +59,9 @@ def error_budget(distribution: LossDistribution) -> list[tuple[str, str]]:
     if facts.unit_halving_change is not None:
         banding += f"; halving the unit moves ES by {facts.unit_halving_change:.4%}"
     worst = max(check.mass_error, check.mean_error, check.variance_error)
-    verdict = "passed" if check.passed else "not met" if distribution.approximate else "FAILED"
+    verdict = "passed" if check.passed else "FAILED"
+    if distribution.approximate:
+        verdict = "not applicable to an approximation"
     beyond = f"at most {facts.mass_beyond_grid:.0e}" if facts.mass_beyond_grid else "none"
     return [
         ("Banding", banding),

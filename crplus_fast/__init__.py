@@ -1,5 +1,7 @@
 """CreditRisk+ loss distributions, risk measures and contributions at bank scale."""
 
+from typing import TYPE_CHECKING, Any
+
 from .contributions import Contributions
 from .conventions import Conventions
 from .correlation import default_correlation
@@ -21,6 +23,9 @@ from .models import (
     Poisson,
 )
 from .portfolio import Portfolio
+
+if TYPE_CHECKING:
+    from .io import read_portfolio
 
 __all__ = [
     "Bernoulli",
@@ -44,5 +49,15 @@ __all__ = [
     "Portfolio",
     "default_correlation",
     "loss_distribution",
+    "read_portfolio",
     "sector_variances",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # The readers load polars, which work on arrays does not need.
+    if name == "read_portfolio":
+        from .io import read_portfolio
+
+        return read_portfolio
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -34,7 +34,8 @@ class Diagnostics:
     grid_points, mass_beyond_grid
         The lattice points computed, and Chernoff's bound on the probability past them.
     round_off
-        An estimate of the worst relative error of a tail probability down to 1e-12.
+        An estimate of the worst relative error of a tail probability down to 1e-12. For the
+        saddlepoint, the error of the approximation.
     banding_mean_error, banding_variance_error
         The banded model's figure over the figure with no loss rounded, less 1.
     unit_halving_change

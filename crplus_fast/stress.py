@@ -16,6 +16,8 @@ from .portfolio import Portfolio
 if TYPE_CHECKING:
     from .io import Shock
 
+__all__ = ["Stressed", "apply_shock"]
+
 
 @dataclass(frozen=True)
 class Stressed:
