@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crplus_fast._typing import Floats
+from crplus_fast.memberships import sum_by
 from crplus_fast.solution import ACCURACY
 
 from .lattice import NOISE, Lattice
@@ -48,7 +49,7 @@ def match(theirs: Lattice, ours: Floats) -> Match:
     # The file may hold the whole transform, or only the start of one of 2^k points.
     powers = (1 << k for k in range((size - 1).bit_length(), len(ours).bit_length()))
     for period in (size, *powers):
-        others.append(against(np.bincount(np.arange(len(ours)) % period, ours), period))
+        others.append(against(sum_by(np.arange(len(ours)) % period, ours, period), period))
     best = min(others, key=lambda x: (not x.fits, x.distance))
     return best if best.fits or best.distance < direct.distance / 2 else direct
 

@@ -70,7 +70,7 @@ def _chance(search: Search, printed: Printed, fit: Settings) -> tuple[float, int
     # The moments are right, and leave room for a VaR and an ES that are materially different.
     moments_fit = fits[:, :, ~layout.is_tail].all(axis=2)
     material = near & (gaps.max(axis=2) > 1.5 * IMMATERIAL)
-    if (moments_fit & material).any():
+    if (moments_fit & material & np.array(alike)).any():
         left = max(1, int((rivals & moments_fit).sum()))
         chance = max(chance, left * _luck(width[layout.is_tail]))
     # One figure is off, and a simpler combination fits the rest.

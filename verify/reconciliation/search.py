@@ -100,7 +100,8 @@ class Search:
         """By reading and figure, whether a VaR that should be a multiple of the unit is none."""
         gross = printed.value + mean * self.layout.is_net
         off: Bools = np.abs(gross - np.rint(gross / unit) * unit) > printed.tolerance
-        return off & self.layout.on_lattice
+        off &= self.layout.on_lattice
+        return off
 
     def _order(self, unit: float) -> tuple[bool, float]:
         """Costly guesses come last, so that they never use up the work of a likelier unit."""
@@ -126,8 +127,10 @@ class Search:
             pilot = self._pilot(banding)
             predicted = self.layout.rescaled(pilot, mean, deviation)
             self.trials[banding] = Trial(banding, predicted, solved=False)
-            margin = self.printed.tolerance + self._margin(pilot, banding.unit, mean, deviation)
-            missed = np.abs(predicted - self.printed.value) > margin
+            gap = np.abs(predicted - self.printed.value) - self.printed.tolerance
+            if np.count_nonzero(gap[0, ~self.layout.is_tail] > 0) > misses:
+                return
+            missed = gap > self._margin(pilot, banding.unit, mean, deviation)
             missed |= self.off_lattice(self.printed, banding.unit, mean)
             cost = self.bench.solving_cost(banding.unit)
             if missed.sum(axis=1).min() > misses:
@@ -164,14 +167,15 @@ class Search:
     def _margin(self, pilot: Measures, unit: float, mean: float, deviation: float) -> Floats:
         """How far each predicted figure may be off: 0 for a moment.
 
-        For a VaR or an ES, the sum of three terms. Both lattices' steps. Half the move from the
+        For a VaR or an ES, the sum of three terms. Both lattices' steps. The whole move from the
         pilot, as the shape changes too. And the move of the pilot's quantile if its tail is a
         little off, which is large where a lumpy book's VaR is about to jump.
         """
         layout, steps = self.layout, unit + pilot.unit
-        moved = layout.rescaled(pilot, mean, deviation)[0] - layout.values(pilot)[0]
+        deviations = np.abs(pilot.tail[0, 0, :, 1] - pilot.mean) / (pilot.deviation or 1)
         doubt = 2 * steps / (pilot.deviation or steps)
         rung = min(int(np.searchsorted(LADDER, doubt)), len(LADDER) - 1)
-        jump = (pilot.nearby[:, rung] - pilot.nearby[:, -1 - rung])[layout.level]
-        shift = np.abs(moved) + abs(mean - pilot.mean) + 3 * abs(deviation - pilot.deviation)
-        return np.where(layout.is_tail, steps + shift / 2 + jump, 0)
+        jump = pilot.nearby[:, rung] - pilot.nearby[:, -1 - rung]
+        move = abs(mean - pilot.mean) + (deviations + 1) * abs(deviation - pilot.deviation)
+        margin: Floats = (steps + move + jump)[layout.level] * layout.is_tail
+        return margin

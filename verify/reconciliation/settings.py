@@ -149,7 +149,8 @@ class Space:
     def settings(self, banding: Banding, reading: Reading) -> list[Settings]:
         """Several, where estimators or variance readings give the same model."""
         variants = (x for x in self.variants if self.places[x] == banding.model)
-        return [Settings(*variant, *banding[1:], *reading) for variant in variants]
+        rest = banding.intensity, banding.unit, banding.rounding, *reading
+        return [Settings(*variant, *rest) for variant in variants]
 
     def _first(self, options: Mapping[str, tuple[str, ...]], unit: float) -> Settings:
         first: dict[str, Any] = {

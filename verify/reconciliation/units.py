@@ -19,6 +19,8 @@ DIVISOR = "a common divisor of the VaRs"
 #: The longest grid for a mere guess, and for a unit that the figures or a rule point to.
 GUESSED_POINTS, INDICATED_POINTS = 350_000, 2_500_000
 _MOST_DIVISORS = 12
+#: A divisor is dropped if this many as short would hold the values by luck.
+_LUCK = 30
 
 
 def candidates(bench: Workbench, printed: Printed) -> dict[float, str]:
@@ -102,14 +104,16 @@ def common_divisors(
         least = np.maximum(least, (value - slack) / count)
         most = np.minimum(most, (value + slack) / count)
         least, most = least[least <= most], most[least <= most]
-    found = []
+    found, window = [], math.exp(float(np.log(2 * tolerance).mean()))
     for digits in range(1, 13):
+        hopeful = most > window * (10.0**digits / _LUCK) ** (1 / len(values))
+        least, most = least[hopeful], most[hopeful]
         middle = (least + most) / 2
         place = 10 ** (np.floor(np.log10(middle)) + 1 - digits)
         unit = np.rint(middle / place) * place
         inside = (least <= unit) & (unit <= most)
         luck = 10.0**digits * (2 * tolerance / unit[inside, None]).prod(axis=1)
-        pairs = zip(luck[luck < 30].tolist(), unit[inside][luck < 30], strict=True)
+        pairs = zip(luck.tolist(), unit[inside], strict=True)
         found += [(chance, float(f"{x:.{digits}g}")) for chance, x in pairs]
         least, most = least[~inside], most[~inside]
     # A divisor of a divisor is seldom the unit: all the quotients would share a factor by luck.

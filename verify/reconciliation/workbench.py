@@ -18,7 +18,7 @@ from crplus_fast.conventions import LEVELS, QUANTILES, SHORTFALLS, TAIL, check_c
 from crplus_fast.engine import banded
 from crplus_fast.io import Figure
 from crplus_fast.loss_unit import reach
-from crplus_fast.measures import cut
+from crplus_fast.measures import Cut, cut
 from crplus_fast.methods import METHODS
 from crplus_fast.outcomes import largest_loss
 from crplus_fast.solution import ACCURACY, Solution
@@ -75,7 +75,7 @@ class Workbench:
     def solving_cost(self, unit: float) -> float:
         """The work of one distribution, in grid points of a book with few sectors."""
         portfolio = self.space.portfolio
-        if isinstance(self._model, Bernoulli):
+        if isinstance(self.space.model, Bernoulli):
             return self.reach / unit * (1 + len(portfolio) / 500)
         return self.reach / unit * (1 + len(portfolio.sectors) / 16)
 
@@ -120,7 +120,8 @@ class Workbench:
             tail = np.stack([_all_conventions(solution, level) for level in self.levels], axis=2)
             tails = np.outer([tail_of(level) for level in self.levels], np.exp(-LADDER))
             nearby = np.searchsorted(-solution.sf, -tails) * float(unit)
-            self._measures[banding] = Measures(unit, *self.moments(banding), tail * unit, nearby)
+            tail *= unit
+            self._measures[banding] = Measures(unit, *self.moments(banding), tail, nearby)
         return self._measures[banding]
 
     def figures(self, settings: Settings, figures: Sequence[Figure]) -> Floats:
@@ -144,18 +145,20 @@ class Layout:
         self.is_var, self.is_es = measure == "var", measure == "es"
         self.is_tail, self.is_mean = self.is_var | self.is_es, measure == "expected_loss"
         self.level = np.array([0 if x.level is None else levels.index(x.level) for x in figures])
-        self.quantile = np.array([[QUANTILES.index(x.quantile)] for x in readings])
-        self.shortfall = np.array([[SHORTFALLS.index(x.shortfall)] for x in readings])
+        quantile = np.array([[QUANTILES.index(x.quantile)] for x in readings])
+        shortfall = np.array([[SHORTFALLS.index(x.shortfall)] for x in readings])
+        row = (quantile * len(SHORTFALLS) + shortfall) * len(levels) + self.level
+        self._cell = 2 * row + self.is_es
         net = np.array([[x.net] for x in readings])
         self.is_net = (self.is_var & (net != "none")) | (self.is_es & (net == "var-and-es"))
-        self.on_lattice = self.is_var & (self.quantile != QUANTILES.index("interpolated"))
+        self.on_lattice = self.is_var & (quantile != QUANTILES.index("interpolated"))
 
     def values(self, measures: Measures) -> Floats:
         return self.rescaled(measures, measures.mean, measures.deviation)
 
     def rescaled(self, measures: Measures, mean: float, deviation: float) -> Floats:
         """The figures of a distribution of the same shape that has these moments."""
-        gross = measures.tail[self.quantile, self.shortfall, self.level, self.is_es.astype(int)]
+        gross = measures.tail.take(self._cell)
         if (mean, deviation) != (measures.mean, measures.deviation):
             gross = mean + (gross - measures.mean) * deviation / (measures.deviation or 1)
         moments = np.where(self.is_mean, mean, deviation)
@@ -163,12 +166,11 @@ class Layout:
 
 
 def _all_conventions(solution: Solution, level: float) -> Floats:
-    first = cut(solution, level, Conventions())
-    rows: dict[str, list[tuple[float, float]]] = {}
+    rows: dict[str, list[Cut]] = {}
     for quantile in QUANTILES:
-        if quantile == "upper" and first.lower == first.upper:
+        if quantile == "upper" and rows["lower"][0].lower == rows["lower"][0].upper:
             rows[quantile] = rows["lower"]
             continue
         conventions = (Conventions(quantile=quantile, shortfall=name) for name in SHORTFALLS)
-        rows[quantile] = [(x.var, x.es) for x in (cut(solution, level, c) for c in conventions)]
-    return np.array(list(rows.values()))
+        rows[quantile] = [cut(solution, level, x) for x in conventions]
+    return np.array([[(x.var, x.es) for x in row] for row in rows.values()])
