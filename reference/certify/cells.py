@@ -222,7 +222,7 @@ def mean_loss(bands: Bands) -> Amount:
 
 def _at_most_one(causes: dict[int, Bands], row: int) -> dict[int, Bands]:
     """Clamp a default probability that passes 1 within the slack, and drop losses of 0."""
-    total = sum(p for bands in causes.values() for p in bands.values())
+    total: Amount = sum(p for bands in causes.values() for p in bands.values())
     if not total <= 1:
         if total > rational(1 + SLACK):
             raise ValueError(

@@ -18,7 +18,7 @@ from reference.certify.law import EnclosedLaw
 from reference.models import CreditRiskPlus, Model, OneFactor, Poisson
 
 # Rough seconds of SymPy's work for each pair of sectors, without and with a common factor.
-SECTOR_PAIR, COUPLED_PAIR = 2e-5, 4e-4
+SECTOR_PAIR, COUPLED_PAIR = 6e-5, 4e-4
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Problem:
             return
         self._pass_seconds = self.rows.seconds(bits)
         passes = 4 if self.rows.bernoulli and not self._bits else 1
-        work = f"banding {len(self.rows.columns):,} rows"
+        work = "banding the rows and their LGD laws"
         self.budget.require(passes * self._pass_seconds, work)
         self.budget.spend(self._pass_seconds, work)
         with precision(bits):
@@ -111,7 +111,6 @@ class Problem:
         with precision(grid.precision):
             inversion = Inversion(self._law(banding), self._polynomials(banding), grid)
         seconds = inversion.seconds(contributions=not banding.bound)
-        work += f" in {len(self._sectors):,} sectors"
         return Plan(seconds, work, grid.precision, lambda: inversion.enclose(self._progress))
 
     def exact_cdf(self, banding: Banding, terms: int) -> Sequence[Amount] | None:
@@ -137,7 +136,7 @@ class Problem:
             tree = product.Product(terms, bits, contributions=not banding.bound)
             return tree.enclose(members(), len(self._sectors) + 1)
 
-        return Plan(seconds, f"{work} of {len(columns):,} Bernoulli rows", bits + 64, run)
+        return Plan(seconds, f"{work} of the Bernoulli model", bits + 64, run)
 
     def _polynomials(self, banding: Banding) -> list[Bands]:
         return polynomials(self._cells, banding.rounding, len(self._sectors))

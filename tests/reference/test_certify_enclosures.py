@@ -235,10 +235,10 @@ def test_a_costly_request_is_refused_before_the_work():
     stages = set()
     beta = ref.Portfolio([ref.Obligor(1e8, 0.1, ref.BetaLGD(0.4, 0.2))])
     for book, model, seconds, cause in [
-        (beta, ref.Poisson(), 900, "hours for banding 1 rows"),
+        (beta, ref.Poisson(), 900, "hours for banding the rows"),
         (pool(1e7, 0.1), ref.Poisson(), 900, "lattice points, past the limit of 1,500,000"),
         (pool(1e5, 0.1), ref.Poisson(), 5, "past the limit of 5 seconds"),
-        (pool(100, 0.1, 10**5), ref.Bernoulli(), 5, "Bernoulli rows"),
+        (pool(100, 0.1, 10**5), ref.Bernoulli(), 5, "of the Bernoulli model"),
     ]:
         with pytest.raises(TooCostlyError, match=cause):
             enclose(

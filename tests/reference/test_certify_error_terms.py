@@ -158,3 +158,13 @@ def test_each_part_of_the_bernoulli_deficit(size, count):
 def test_flint_divides_a_polynomial_by_a_constant_rounding_down():
     values = [(7**n) % 2**90 for n in range(300)]
     assert fmpz_poly(values) // fmpz_poly([2**40]) == fmpz_poly([v >> 40 for v in values])
+
+
+@pytest.mark.parametrize("lacking", [0, 100])
+def test_the_deficit_of_a_contribution_covers_new_and_inherited_rounding(lacking):
+    tree = product.Product(8, 12, contributions=True)
+    coin = product.Part(fmpz_poly([2048, 2048]), {}, 0, 0, 0.0)
+    # A loss of 1 with probability 1001 / 4096; halving the odd number must round.
+    loss = {0: fmpz_poly([0, 1001 - lacking])}
+    both = tree._multiply(product.Part(fmpz_poly([3095, 1001]), loss, 0, lacking, 0.25), coin)
+    assert lacking < 1001 - both.losses[0](1) <= both.loss_deficit
