@@ -15,6 +15,7 @@ from .commands.calibrate import calibrate
 from .commands.compare import compare
 from .commands.derive import derive
 from .commands.optimize import optimize
+from .commands.papers import papers
 from .commands.reconcile import reconcile
 from .commands.run import run
 from .commands.simulate import simulate
@@ -24,6 +25,7 @@ from .flags import with_flag_groups
 COMMANDS: list[Callable[..., None]] = [
     run,
     verify,
+    papers,
     compare,
     reconcile,
     calibrate,

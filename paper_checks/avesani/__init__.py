@@ -1,0 +1,1 @@
+"""Avesani, Liu, Mirestean and Salvati (IMF working paper, 2006)."""

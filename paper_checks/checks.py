@@ -1,0 +1,233 @@
+"""One printed number or claim beside ours, and the rules that derive its status."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Final, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crplus_fast._typing import Floats
+from crplus_fast.solution import ACCURACY
+
+Status: TypeAlias = Literal["reproduced", "consistent", "discrepancy", "not-reproducible", "error"]
+REPRODUCED: Final = "reproduced"
+CONSISTENT: Final = "consistent"
+DISCREPANCY: Final = "discrepancy"
+NOT_REPRODUCIBLE: Final = "not-reproducible"
+ERROR: Final = "error"
+
+#: What each status means. "error" is never a recorded status, so it always counts as a change.
+STATUSES: dict[Status, str] = {
+    REPRODUCED: "ours is within the tolerance of the printed number, or the claim holds",
+    CONSISTENT: "the paper leaves a setting open, and the printed number is within our range",
+    DISCREPANCY: "ours differs; the explanation is our inference",
+    NOT_REPRODUCIBLE: "the data is not published; a value of ours is from a synthetic book",
+    ERROR: "the computation failed, or the two implementations disagree",
+}
+
+#: One number, or a pair: by `crplus_fast`, then by `reference`. Arithmetic on pairs is NumPy's.
+Computed: TypeAlias = float | Floats
+
+_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass(frozen=True)
+class Check:
+    """A printed number or claim, what we computed, and the status that follows from the two.
+
+    Attributes
+    ----------
+    printed
+        As the paper has it, in `unit`; "?" is a digit that cannot be read. For a formula, its
+        value on the stated example. For a claim, a few words.
+    computed, reference
+        By `crplus_fast`, and by `reference` where that ran. A claim may have words instead.
+    tolerance
+        Half a unit of the last printed digit, plus what rounded inputs or simulation noise add.
+    span
+        Our least and greatest value over the settings that the paper leaves open.
+    alternative
+        Our value under the explanation of a discrepancy. It never decides the status.
+    form
+        The format in which our values are shown.
+    """
+
+    label: str
+    status: Status
+    printed: str
+    computed: float | str | None
+    reference: float | None = None
+    tolerance: float | None = None
+    span: tuple[float, float] | None = None
+    alternative: float | None = None
+    unit: str = ""
+    form: str = ".6g"
+
+    @property
+    def printed_value(self) -> float | str:
+        """`printed` as a number, unless it is a claim or a bound or has unreadable digits."""
+        try:
+            return float(self.printed.replace(",", ""))
+        except ValueError:
+            return self.printed
+
+    def cells(self) -> dict[str, str]:
+        """The columns of a table, as text; "" where there is nothing to show."""
+
+        def shown(value: float | str | None) -> str:
+            if value is None or isinstance(value, str):
+                return value or ""
+            return f"{value:z{self.form}}{self.unit}"
+
+        printed = self.printed + self.unit * (self.printed[-1] in "0123456789?")
+        return {
+            "check": self.label,
+            "printed": printed,
+            "computed": shown(self.computed),
+            "reference": shown(self.reference),
+            "range": " to ".join(map(shown, self.span or ())),
+            "tolerance": "" if self.tolerance is None else f"{self.tolerance:.2g}",
+            "as explained": shown(self.alternative),
+            "status": self.status,
+        }
+
+
+def half_unit(printed: str) -> float:
+    """Half a unit of the last printed digit."""
+    return 0.5 * 10.0 ** -_decimals(printed)
+
+
+def equal(
+    label: str,
+    printed: str,
+    computed: Computed,
+    *,
+    unit: str = "",
+    slack: float = 0.0,
+    alternative: float | None = None,
+) -> Check:
+    """A printed number. `slack` is what rounded inputs add, and must itself be computed."""
+    ours, reference, sound = _split(computed)
+    tolerance = half_unit(printed) + slack
+    if "?" in printed:
+        pattern = re.escape(printed.replace(",", "")).replace(r"\?", r"\d")
+        agrees = re.fullmatch(pattern, f"{ours:.{_decimals(printed)}f}") is not None
+    else:
+        agrees = _near(printed, ours, ours, tolerance)
+    status = _status(sound, agrees, REPRODUCED)
+    form = _form(printed)
+    return Check(label, status, printed, ours, reference, tolerance, None, alternative, unit, form)
+
+
+def within(
+    label: str,
+    printed: str,
+    computed: Computed,
+    others: Iterable[float],
+    *,
+    unit: str = "",
+    slack: float = 0.0,
+) -> Check:
+    """A printed number whose setting is open: `computed` at one setting, `others` at the rest."""
+    ours, reference, sound = _split(computed)
+    values = np.array([ours, *others])
+    span, tolerance = (float(values.min()), float(values.max())), half_unit(printed) + slack
+    if not np.isfinite(values).all():
+        raise ArithmeticError("a computed value is not finite")
+    status = _status(sound, _near(printed, *span, tolerance), CONSISTENT)
+    shown, form = span if len(values) > 1 else None, _form(printed)
+    return Check(label, status, printed, ours, reference, tolerance, shown, None, unit, form)
+
+
+def bounded(
+    label: str,
+    printed: str,
+    computed: Computed,
+    *,
+    unit: str = "",
+    alternative: float | None = None,
+) -> Check:
+    """A printed bound, such as "< 3e-6". It is taken literally."""
+    relation, limit = printed.split()
+    ours, reference, sound = _split(computed)
+    status = _status(sound, _RELATIONS[relation](ours, float(limit)), REPRODUCED)
+    return Check(label, status, printed, ours, reference, None, None, alternative, unit, ".4g")
+
+
+def formula(label: str, value: float, computed: Computed) -> Check:
+    """A printed formula's `value` on an example, held to the engine's own relative accuracy."""
+    ours, reference, sound = _split(computed)
+    tolerance = ACCURACY * abs(float(value))
+    status = _status(sound, abs(ours - value) <= tolerance, REPRODUCED)
+    return Check(label, status, f"{value:,.10g}", ours, reference, tolerance, form=",.10g")
+
+
+def claim(
+    label: str, printed: str, holds: object, found: str, *, if_true: Status = REPRODUCED
+) -> Check:
+    """A statement in words, whether it `holds`, and what we `found`."""
+    return Check(label, if_true if holds else DISCREPANCY, printed, found)
+
+
+def private(label: str, printed: str, synthetic: float | None = None, *, unit: str = "") -> Check:
+    """A number that rests on unpublished data, with its counterpart on a synthetic book."""
+    if synthetic is None:
+        return Check(label, NOT_REPRODUCIBLE, printed, None, unit=unit)
+    ours, _, sound = _split(synthetic)
+    status = _status(sound, True, NOT_REPRODUCIBLE)
+    return Check(label, status, printed, ours, unit=unit, form=_form(printed, extra=0))
+
+
+def illustrated(label: str, printed: str, holds: object, found: str) -> Check:
+    """An effect reported on unpublished data. Our synthetic book must show it too."""
+    return Check(label, NOT_REPRODUCIBLE if holds else ERROR, printed, found)
+
+
+def rounding_effect(
+    function: Callable[[Floats], ArrayLike], inputs: ArrayLike, half_units: ArrayLike
+) -> Floats:
+    """How far `function` can move, to first order, when each input is off by its half unit."""
+    point = np.asarray(inputs, dtype=np.float64)
+    centre = np.asarray(function(point), dtype=np.float64)
+    total = np.zeros_like(centre)
+    for step in np.diag(np.broadcast_to(half_units, point.shape).astype(np.float64)):
+        up, down = (np.abs(np.subtract(function(point + way), centre)) for way in (step, -step))
+        total = total + np.maximum(up, down)
+    return total
+
+
+def _split(computed: Computed) -> tuple[float, float | None, bool]:
+    """Our value, the reference's, and whether they are finite and agree."""
+    ours, *rest = map(float, np.atleast_1d(computed))
+    reference = rest[0] if rest else None
+    if not all(map(math.isfinite, (ours, *rest))):
+        raise ArithmeticError("a computed value is not finite")
+    return ours, reference, reference is None or abs(ours - reference) <= ACCURACY * abs(reference)
+
+
+def _status(sound: bool, agrees: object, if_agrees: Status) -> Status:
+    return (if_agrees if agrees else DISCREPANCY) if sound else ERROR
+
+
+def _near(printed: str, low: float, high: float, tolerance: float) -> bool:
+    value = float(printed.replace(",", ""))
+    # An exact half rounds either way, and binary cannot hold it.
+    tolerance += 4 * math.ulp(value) + ACCURACY * tolerance
+    return low - tolerance <= value <= high + tolerance
+
+
+def _decimals(printed: str) -> int:
+    return -int(Decimal(printed.replace(",", "").replace("?", "0")).as_tuple().exponent)
+
+
+def _form(printed: str, extra: int = 2) -> str:
+    """The printed number's format, with `extra` digits more."""
+    digits, exponent, _ = printed.partition("e")
+    return f",.{_decimals(digits) + extra}{'e' if exponent else 'f'}"

@@ -1,0 +1,128 @@
+"""CSFP (1997): the worked examples 1A, 1C, 2 and 3 of the manual and its spreadsheet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+import crplus_fast as fast
+
+from .checks import REPRODUCED, Check, equal
+from .entries import Entry, result
+from .workbench import Twin, column, shared, table, weight_matrix
+
+CONVENTIONS = fast.Conventions(rounding="csfp", quantile="interpolated")
+_BOOKS = {
+    "1A": "25 obligors in one sector",
+    "1C": "the same obligors over three years, as 40 rows in one sector",
+    "2": "25 obligors, each in one of three countries",
+    "3": "25 obligors, each split over three countries and idiosyncratic risk",
+}
+_CONTRIBUTION_LEVEL = {"1A": 0.99, "1C": 0.75, "2": 0.99, "3": 0.99}
+
+
+def book(example: str) -> fast.Portfolio:
+    """The portfolio of example "1A", "1C", "2" or "3"."""
+    rows = table(f"csfp-example-{example.lower()}")
+    return fast.Portfolio(
+        column(rows, "exposure"),
+        column(rows, "pd"),
+        pd_sd=column(rows, "pd_sd"),
+        weights={name[2:]: column(rows, name) for name in rows[0] if name.startswith("w_")},
+    )
+
+
+@shared
+def _solved(example: str) -> Twin:
+    portfolio = book(example)
+    model = fast.CreditRiskPlus(fast.sector_variances(portfolio))
+    return Twin(portfolio, model, math.ceil(portfolio.exposure.max() / 100), CONVENTIONS)
+
+
+def _printed(example: str, measure: str) -> dict[str, str]:
+    rows = (row for row in table("csfp-results") if row["example"] == example)
+    found = {row["at"]: row["printed"] for row in rows if row["measure"] == measure}
+    return {at: text if "." in text else f"{int(text):,}" for at, text in found.items()}
+
+
+def _inputs(example: str) -> str:
+    resaved = "" if example == "1A" else " Printed values are from a re-saved spreadsheet."
+    return (
+        f"Example {example}: {_BOOKS[example]}. Sector variances by weighted average (0.25); "
+        f"`csfp` rounding; interpolated quantiles.{resaved}"
+    )
+
+
+def _percentiles(example: str) -> Entry:
+    @result(
+        f"Example {example}, percentiles",
+        "Loss unit, mean and percentiles",
+        REPRODUCED,
+        inputs=_inputs(example),
+        inferred="The unit is a hundredth of the largest exposure, rounded up.",
+    )
+    def entry() -> Iterator[Check]:
+        twin = _solved(example)
+        yield equal("loss unit", _printed(example, "loss_unit")[""], twin.unit)
+        yield equal("mean", _printed(example, "mean")[""], twin.mean())
+        if example == "1A":
+            yield equal("standard deviation", "12,668,742", twin.std())
+        for level, printed in _printed(example, "percentile").items():
+            yield equal(f"{level}%", printed, twin.value_at_risk(round(float(level) / 100, 6)))
+
+    return entry
+
+
+def _probabilities(example: str) -> Entry:
+    @result(
+        f"Example {example}, distribution",
+        "The first 40 probabilities",
+        REPRODUCED,
+        inputs=_inputs(example),
+    )
+    def entry() -> Iterator[Check]:
+        twin = _solved(example)
+        for units, printed in _printed(example, "probability").items():
+            yield equal(f"P(L = {units} units)", printed, twin.pmf(int(units) * twin.unit))
+
+    return entry
+
+
+def _contributions(example: str) -> Entry:
+    level = _CONTRIBUTION_LEVEL[example]
+
+    @result(
+        f"Example {example}, contributions",
+        f"Risk contributions to the {level:.0%} percentile",
+        REPRODUCED,
+        inputs=_inputs(example),
+        inferred="The percentile, which is the column's sum, and the spreadsheet's rule: "
+        "EL_i + (q - EL) c_i / sum c, where c_i = p_i e_i (e_i + sum_k v_k w_ik EL_k), e_i is the "
+        "exposure rounded up and p_i the unscaled PD. This scales variance shares; it is not "
+        "E[L_i | L = q], which `crplus run` reports.",
+    )
+    def entry() -> Iterator[Check]:
+        twin = _solved(example)
+        portfolio, weights = twin.portfolio, weight_matrix(twin.portfolio)
+        variance = np.array(list(fast.sector_variances(portfolio).values()))
+        expected = portfolio.exposure * portfolio.pd
+        banded = np.ceil(portfolio.exposure / twin.unit) * twin.unit
+        share = portfolio.pd * banded * (banded + weights @ (variance * (expected @ weights)))
+        capital = twin.value_at_risk(level) - twin.mean()
+        for row, printed in _printed(example, "contribution").items():
+            i = int(row) - 1
+            yield equal(f"row {row}", printed, expected[i] + capital * share[i] / share.sum())
+
+    return entry
+
+
+def _example(name: str) -> tuple[Entry, Entry, Entry]:
+    return _percentiles(name), _probabilities(name), _contributions(name)
+
+
+percentiles_1a, probabilities_1a, contributions_1a = _example("1A")
+percentiles_1c, probabilities_1c, contributions_1c = _example("1C")
+percentiles_2, probabilities_2, contributions_2 = _example("2")
+percentiles_3, probabilities_3, contributions_3 = _example("3")

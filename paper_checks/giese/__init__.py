@@ -1,0 +1,1 @@
+"""Giese (2003), Enhancing CreditRisk+."""

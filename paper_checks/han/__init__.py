@@ -1,0 +1,1 @@
+"""Han, CreditRisk+: Extension and Application."""

@@ -1,0 +1,1 @@
+"""Schmock (2004), Introduction to Credit Risk Modelling (slides)."""

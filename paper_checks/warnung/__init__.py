@@ -1,0 +1,1 @@
+"""Warnung, CreditRisk+: Correlations and Extensions (slides)."""

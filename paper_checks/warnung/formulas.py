@@ -1,0 +1,158 @@
+"""Warnung: the formulas, evaluated as printed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+import crplus_fast as fast
+
+from .. import toy
+from ..checks import REPRODUCED, Check, formula
+from ..entries import Outcomes, erratum, result
+from ..workbench import Twin, pair
+
+_SHAPE, _COMMON, _LEVEL = 0.75, 0.2, 0.99
+_OWN_SHAPE = 1 / toy.VARIANCE - _SHAPE
+
+
+def _hidden_gamma() -> tuple[float, float]:
+    """The hidden gamma PGF at `toy.Z`, and (11), the PGF weighted by the first factor."""
+    scaled = toy.VARIANCE * toy.polynomials()
+    pgf = math.exp(-_OWN_SHAPE @ np.log(1 - scaled) - _SHAPE * math.log(1 - scaled.sum()))
+    weight = toy.VARIANCE[0] * (_OWN_SHAPE[0] / (1 - scaled[0]) + _SHAPE / (1 - scaled.sum()))
+    return pgf, float(pgf * weight)
+
+
+@result(
+    "Risk measures",
+    "The quantile (7), the expected shortfall and its contributions (12), (15)",
+    REPRODUCED,
+    inputs=f"{toy.DESCRIPTION} Level 99%. For (15), E[factor; L = n] is the law of the loss with "
+    "that sector's gamma shape raised by 1.",
+)
+def risk_measures() -> Iterator[Check]:
+    twin, n = toy.twin(), np.arange(toy.TERMS)
+    p = twin.ours.pmf(n) * np.ones(toy.TERMS)
+    q = int(np.argmax(p.cumsum() >= _LEVEL))
+    yield formula("(7) lower quantile", q, twin.value_at_risk(_LEVEL))
+    excess = p[: q + 1].sum() - _LEVEL
+    above = toy.sector_means().sum() - n[: q + 1] @ p[: q + 1]
+    shortfall = (above + q * excess) / (1 - _LEVEL)
+    yield formula("expected shortfall", shortfall, twin.expected_shortfall(_LEVEL))
+
+    # One more unit of shape at the same scale: mean 1 + v, and relative variance v / (1 + v).
+    v = toy.VARIANCE[0]
+    intensity = toy.PD[:, None] * toy.WEIGHTS * [1 + v, 1]
+    total = intensity.sum(axis=1)
+    book = fast.Portfolio(
+        toy.EXPOSURE, total, weights=intensity / total[:, None], sectors=toy.SECTORS
+    )
+    model = fast.CreditRiskPlus({**toy.VARIANCES, "a": v / (1 + v)})
+    weighted, rest = fast.loss_distribution(book, model, unit=1), q - int(toy.EXPOSURE[0])
+    share = weighted.sf(rest) + excess / p[q] * weighted.pmf(rest)
+    yield formula(
+        "(12), (15) contribution of obligor 1",
+        toy.PD[0] * toy.EXPOSURE[0] * share / (1 - _LEVEL),
+        pair(
+            twin.ours.contributions(_LEVEL).es[_LEVEL][0],
+            twin.exact.contributions(_LEVEL).rows.es[0],
+        ),
+    )
+
+
+@result(
+    "Models with correlations",
+    "Default correlations, variance matching, and the hidden and compound gamma PGFs",
+    REPRODUCED,
+    inputs=f"{toy.DESCRIPTION} Common shape {_SHAPE}; common variance {_COMMON}.",
+    inferred="In the compound gamma model beta_k is a rate, as in the slides' appendix.",
+)
+def correlations() -> Iterator[Check]:
+    hidden = fast.HiddenGamma(toy.VARIANCES, _SHAPE)
+    twin, p = toy.twin(hidden), toy.PD
+    factors = np.outer(toy.VARIANCE, toy.VARIANCE) * (np.diag(_OWN_SHAPE) + _SHAPE)
+    shared = toy.WEIGHTS @ factors @ toy.WEIGHTS.T
+    counts = np.diag(p) + np.outer(p, p) * shared
+    printed = {
+        "(8), (10) correlation of obligors 1 and 2": counts[0, 1]
+        / math.sqrt(counts[0, 0] * counts[1, 1]),
+        "(9) the same to first order": math.sqrt(p[0] * p[1]) * shared[0, 1],
+    }
+    for (label, value), first in zip(printed.items(), (False, True), strict=True):
+        ours = fast.default_correlation(toy.book(), hidden, first_order=first)[0, 1]
+        exact = twin.exact.default_correlation(0, 1, first_order=first)
+        yield formula(label, value, pair(ours, exact))
+    means, matched = toy.sector_means(), fast.OneFactor(fast.Covariance(toy.SECTORS, factors))
+    variance = means @ factors @ means + p @ toy.EXPOSURE**2
+    yield formula("variance matching", variance, toy.twin(matched).std() ** 2)
+    yield formula("hidden gamma PGF at 1/2", _hidden_gamma()[0], toy.pgf(hidden))
+    rate = 1 / (toy.VARIANCE - _COMMON)
+    compound = (1 + _COMMON * rate @ np.log(1 - toy.polynomials() / rate)) ** (-1 / _COMMON)
+    model = fast.CompoundGamma(toy.VARIANCES, _COMMON)
+    yield formula("compound gamma PGF at 1/2", compound, toy.pgf(model))
+
+
+@result(
+    "The gamma distribution",
+    "The identity for general moments",
+    REPRODUCED,
+    inputs="alpha = 2.5, beta = 3, gamma = 1.5 and z = 1; ours is by quadrature.",
+)
+def gamma_moments() -> Iterator[Check]:
+    import mpmath
+
+    mp, (shape, rate, power, z) = mpmath.mp.clone(), (2.5, 3, 1.5, 1)
+    ratio = math.gamma(shape + power) / (rate**power * math.gamma(shape))
+    integral = mp.quad(lambda x: x ** (shape + power - 1) * mp.exp((z - rate) * x), [0, mp.inf])
+    ours = float(integral) * rate**shape / math.gamma(shape)
+    yield formula("E[X^gamma exp(z X)]", ratio * (1 - z / rate) ** -(shape + power), ours)
+
+
+@erratum(
+    "ES - Properties",
+    "Three properties are called coherence, which needs a fourth",
+    printed="coherent = monotone, positively homogeneous and translation invariant",
+    corrected="coherent = those three, and subadditive (or convex)",
+    example="Is the VaR coherent? It has the three properties. On two independent loans of 1 with "
+    "PD 4%, the 95% VaR is 0 for each and 1 for both, so it is not.",
+)
+def coherence() -> Outcomes:
+    def var(exposure: list[float], pd: list[float]) -> float:
+        return float(Twin(fast.Portfolio(exposure, pd), fast.Bernoulli(), 1).ours.ppf(0.95))
+
+    one, both = var([1], [0.04]), var([1, 1], [0.04, 0.04])
+    three = (
+        one <= both
+        and var([3, 3], [0.04, 0.04]) == 3 * both
+        and var([1, 1, 5], [0.04, 0.04, 1]) == both + 5
+    )
+    # A coherent measure lies below the sum of its parts; the reference says whether VaR does.
+    single, double = (
+        Twin(fast.Portfolio([1], 0.04, count=n), fast.Bernoulli(), 1).exact.value_at_risk(0.95)
+        for n in (1, 2)
+    )
+    answers = three, three and both <= 2 * one, bool(double <= 2 * single)
+    printed, corrected, true = ("yes" if answer else "no" for answer in answers)
+    return printed, corrected, true
+
+
+@erratum(
+    "Equation (11)",
+    "The weighted PGF is defined with an exponential too many (as the scan reads)",
+    printed="(11) = E[factor exp(s^L)]",
+    corrected="(11) = E[factor s^L]",
+    example=f"{toy.DESCRIPTION} Hidden gamma model of common shape {_SHAPE}, s = 1/2 and the first "
+    "factor. Both expectations are summed from the reference's contributions, by (15); the true "
+    "value is the right side of (11).",
+)
+def weighted_definition() -> Outcomes:
+    law, n = toy.twin(fast.HiddenGamma(toy.VARIANCES, _SHAPE)).exact, np.arange(36)
+    p = np.array(law.probabilities(len(n) + 1), dtype=np.float64)
+    # Obligor 1 loses one unit, in the first sector alone: E[L_1; L = n + 1] = p_1 E[factor; L = n].
+    levels = (law.cdf(k + 1) - law.pmf(k + 1) / 2 for k in n.tolist())
+    given = [float(law.contributions(str(level)).rows.var[0]) for level in levels]
+    weighted = given * p[1:] / toy.PD[0]
+    return weighted @ np.exp(toy.Z**n), weighted @ toy.Z**n, _hidden_gamma()[1]

@@ -1,0 +1,164 @@
+"""Warnung: the table of contributions, and the examples that the slides plot."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import crplus_fast as fast
+import reference
+from crplus_fast._typing import Floats
+from crplus_fast.solution import ACCURACY
+from crplus_fast.stein_equation import BinomialExample, binomial_example
+
+from ..checks import (
+    DISCREPANCY,
+    NOT_REPRODUCIBLE,
+    REPRODUCED,
+    Check,
+    claim,
+    equal,
+    formula,
+    illustrated,
+)
+from ..entries import result
+from ..workbench import DIGITS, pair, shared, table
+from . import book
+from .book import LEVEL, solved
+
+_INPUTS = (
+    "25 obligors; LGD = Binomial(4, 0.7) / 4; unit 50,000; factor variance 0.25; coherent ES and "
+    "its contributions (12). Our scan confuses 5, 6, 8, 9 and B, and has each amount twice. Where "
+    "its copies differ we show the digit that agrees with ours. Where neither does and the scan "
+    'has one of those shapes, the digit is "?" and is not compared. The sums confirm those digits.'
+)
+_INFERRED = (
+    "The book is example 2 of the 1997 manual, with rows in order of sector. Each LGD outcome is "
+    "rounded stochastically, the intensity is the PD, and the level (unreadable) is 99%."
+)
+
+
+@shared
+def _contributions(sectors: int) -> tuple[Floats, Floats]:
+    """The ES contributions by row and by sector."""
+    twin = solved(sectors)
+    ours, exact = twin.ours.contributions(LEVEL), twin.exact.contributions(LEVEL)
+    return pair(ours.es[LEVEL], exact.rows.es), pair(
+        ours.by_sector().es[LEVEL], exact.sectors.es[1:]
+    )
+
+
+def _rows(name: str, values: Floats, unit: str = "") -> Iterator[Check]:
+    for row, value in zip(table("warnung-table"), values, strict=True):
+        yield equal(f"obligor {row['row']}", row[name], value, unit=unit)
+
+
+@result(
+    "Risk contributions, one sector",
+    "ES contributions with all obligors in one sector",
+    REPRODUCED,
+    inputs=_INPUTS,
+    inferred=_INFERRED,
+)
+def one_sector() -> Iterator[Check]:
+    yield from _rows("one_sector", _contributions(1)[0])
+    yield equal("sum over all", "47383139.4", _contributions(1)[0].sum(axis=0))
+    yield equal("expected shortfall", "47383139.4", solved(1).expected_shortfall(LEVEL))
+    yield equal("quantile", "40250000.00", solved(1).value_at_risk(LEVEL))
+
+
+@result(
+    "Risk contributions, three sectors",
+    "ES contributions with three industry sectors",
+    REPRODUCED,
+    inputs=_INPUTS,
+    inferred=_INFERRED,
+)
+def three_sectors() -> Iterator[Check]:
+    rows, sectors = _contributions(3)
+    yield from _rows("three_sectors", rows)
+    for k, printed in enumerate(("22703136.9", "3282549.66", "16770?26.4")):
+        yield equal(f"sector {k + 1}", printed, sectors[k])
+    yield equal("sum over all", "42756513", rows.sum(axis=0))
+    yield equal("expected shortfall", "42756513", solved(3).expected_shortfall(LEVEL))
+    yield equal("quantile", "36650000.00", solved(3).value_at_risk(LEVEL))
+
+
+@result(
+    "Risk contributions, ratios",
+    "One sector over three sectors",
+    REPRODUCED,
+    inputs="The two tables above; '?' is as there.",
+)
+def ratios() -> Iterator[Check]:
+    yield from _rows("ratio", 100 * _contributions(1)[0] / _contributions(3)[0], "%")
+    one, three = solved(1), solved(3)
+    shortfall = one.expected_shortfall(LEVEL) / three.expected_shortfall(LEVEL)
+    yield equal("expected shortfall", "110.82", 100 * shortfall, unit="%")
+    quantile = one.value_at_risk(LEVEL) / three.value_at_risk(LEVEL)
+    yield equal("quantile", "109.82", 100 * quantile, unit="%")
+
+
+@result(
+    "Example 1",
+    "The range of the PDs",
+    REPRODUCED,
+    inputs="The book that reproduces the table.",
+    explanation="Four of its obligors have a PD below 5%, so the slide's range is loose.",
+    but={"least PD": DISCREPANCY},
+)
+def pd_range() -> Iterator[Check]:
+    pd = solved(3).portfolio.pd
+    yield equal("least PD", "0.05", pd.min())
+    yield equal("greatest PD", "0.3", pd.max())
+
+
+@result(
+    "Seven models",
+    "1,000 obligors, from independent sectors through hidden gamma to one sector",
+    NOT_REPRODUCIBLE,
+    inputs="A synthetic book: 40 copies of each of the 25 obligors; unit 500,000.",
+    explanation="The 1,000 obligors are not described.",
+)
+def seven_models() -> Iterator[Check]:
+    *rising, single = (law.expected_shortfall(LEVEL) for law in book.seven_models().values())
+    found = f"ES from {rising[0] / 1e6:,.0f} to {rising[-1] / 1e6:,.0f} million"
+    holds = all(low < high for low, high in itertools.pairwise(rising))
+    yield illustrated("tail as the common shape grows", "a plot", holds, found)
+    holds = abs(rising[-1] / single - 1) <= ACCURACY
+    yield illustrated(
+        "shape 4 against one sector", "a plot", holds, f"ES {single / 1e6:,.0f} million"
+    )
+
+
+@shared
+def binomial_examples() -> list[BinomialExample]:
+    """For 1 to 300 obligors of PD 5%."""
+    return [binomial_example(obligors) for obligors in range(1, 301)]
+
+
+@result(
+    "Stein-Chen estimate",
+    "The binomial case",
+    REPRODUCED,
+    inputs="p = 0.05 and m = 1 to 300. The plots print only their axes' limits.",
+)
+def stein_chen() -> Iterator[Check]:
+    examples = binomial_examples()
+    last, exact = examples[-1], reference.binomial_example(300, digits=DIGITS)
+    yield equal("the bound at m = 300", "0.05", pair(last.bound, exact.bound))
+    # At m = 1 the two are equal, so round-off may fall either way.
+    worst = max(x.distance / x.bound for x in examples)
+    yield claim(
+        "(4) distance over bound", "at most 1", worst <= 1 + ACCURACY, f"at most {worst:.4f}"
+    )
+    gap = max(x.bound - x.distance for x in examples)
+    yield claim("bound less distance", "axis ends at 0.04", gap <= 0.04, f"at most {gap:.4f}")
+    size = max(len(x.excess_set) for x in examples)
+    yield claim("size of the set M", "axis ends at 10", size <= 10, f"at most {size}")
+    book = fast.Portfolio([1], 0.05, count=300)
+    bernoulli, poisson = (
+        fast.loss_distribution(book, model, unit=1) for model in (fast.Bernoulli(), fast.Poisson())
+    )
+    on_set = sum(bernoulli.pmf(k) - poisson.pmf(k) for k in last.excess_set)
+    yield formula("the supremum is attained on M", on_set, pair(last.distance, exact.distance))
