@@ -85,8 +85,8 @@ class Constraints:
     def start(self) -> Floats:
         """Feasible weights that owe nothing to any scenario."""
         room = self.upper - self.lower
-        spare = self.budget - self.lower @ self.exposure
-        even: Floats = self.lower + room * min(spare / max(room @ self.exposure, 1e-300), 1)
+        spare, space = self.budget - float(self.lower @ self.exposure), float(room @ self.exposure)
+        even = self.lower + room * (min(spare / space, 1) if space else 0)
         if self.target is None or not self.has_choice_of_loss:
             return even
         loss = float(even @ self.expected_loss)

@@ -23,7 +23,7 @@ from ..outcomes import lgd_sources
 from ..portfolio import Portfolio
 from ..simulation.run import check_settings, check_whole
 from ..simulation.scenarios import Sampler
-from .bundle import MAX_EVALUATIONS, descend
+from .bundle import MAX_EVALUATIONS, TOLERANCE, descend
 from .constraints import DEFAULT_BOUNDS, Bounds, Constraints, limits_of
 from .linear import least_cvar
 from .result import Allocation, Optimization, Optimum
@@ -118,6 +118,11 @@ def minimize_cvar(
             if isinstance(model, Bernoulli):
                 bound = min(bound, analytic.es)
             points.append(Optimum(target, sampled, cvar, analytic, found.evaluations, bound))
+            if sampled.es < analytic.es * (1 - TOLERANCE):
+                notes.append(
+                    "a sampled optimum has a lower ES than the analytic one, by no more than "
+                    "the banding error; at this loss unit the two cannot be told apart"
+                )
             if not found.converged:
                 notes.append(f"a search stopped at {MAX_EVALUATIONS} evaluations; see its gap")
     except PastLimitError as error:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._typing import Floats, Integers
+from .._typing import Bools, Floats, Integers
 from ..banding import Bands
 from ..convolution import Atoms
 from ..memberships import sum_by
@@ -41,14 +41,7 @@ class Obligors:
         pd = csr_array((members.spread(portfolio.pd), place), shape=(rows, atoms.causes))
         special = np.array([False, *(name in portfolio.sector_lgd for name in portfolio.sectors)])
         law = np.where(special[atoms.cause], atoms.cause, 0)
-        by_law = tuple(
-            Atoms(
-                *(x[law == k] for x in (atoms.row, atoms.cause, atoms.band, atoms.probability)),
-                atoms.count,
-                atoms.causes,
-            )
-            for k in np.union1d(law, [0])
-        )
+        by_law = tuple(_among(atoms, law == k) for k in np.union1d(law, [0]))
         group = np.zeros(rows, np.intp) if group is None else group
         return cls(pd, portfolio.count, group, int(group.max()) + 1, by_law)
 
@@ -194,3 +187,8 @@ class _Sizes:
 
 def _by_cause(atoms: Atoms, weight: Floats) -> csr_array:
     return csr_array((weight, (atoms.row, atoms.cause)), shape=(len(atoms.count), atoms.causes))
+
+
+def _among(atoms: Atoms, kept: Bools) -> Atoms:
+    columns = atoms.row[kept], atoms.cause[kept], atoms.band[kept], atoms.probability[kept]
+    return Atoms(*columns, atoms.count, atoms.causes)

@@ -56,8 +56,8 @@ def probability(
         return Estimate(min(value, 1.0), max(low, 0.0), 1.0, variance == 0)
     size = value * (1 - value) / variance
     hits, misses = value * size, (1 - value) * size
-    low, high = betaincinv(hits, misses + 1, miss), betainccinv(hits + 1, misses, miss)
-    return Estimate(value, float(low), float(high), hits >= FEWEST_HITS)
+    ends = betaincinv(hits, misses + 1, miss), betainccinv(hits + 1, misses, miss)
+    return Estimate(value, float(ends[0]), float(ends[1]), hits >= FEWEST_HITS)
 
 
 def positive_mean(value: float, variance: float, confidence: float) -> Estimate:

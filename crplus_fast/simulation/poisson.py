@@ -44,6 +44,10 @@ class Slots:
         used = np.flatnonzero(table.sum(axis=1))
         return cls(used // width, (used % width).astype(np.float64), table[used], groups)
 
+    @cached_property
+    def by_cause(self) -> csr_array:
+        return csr_array(self.rates.T)
+
 
 @dataclass(frozen=True, eq=False)
 class PoissonDefaults(Defaults):
@@ -54,11 +58,12 @@ class PoissonDefaults(Defaults):
 
     @cached_property
     def _slope(self) -> Floats:
-        return np.asarray(self.slots.rates.T @ np.expm1(self.theta * self.slots.band))
+        return np.asarray(self.slots.by_cause @ np.expm1(self.theta * self.slots.band))
 
     @cached_property
     def _samplers(self) -> tuple[_Sampler, _Sampler]:
-        return _Sampler(self.slots, 0), _Sampler(self.slots, self.theta)
+        plain = _Sampler(self.slots, 0)
+        return plain, _Sampler(self.slots, self.theta) if self.theta else plain
 
     def slope(self) -> Floats:
         return self._slope

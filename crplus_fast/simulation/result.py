@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._typing import Progress
+from .._typing import Floats, Progress
 from ..book import PoissonBook
 from ..conventions import LEVELS, Conventions, as_levels, as_typed, tail_of
 from ..distribution import LossDistribution
@@ -85,14 +85,13 @@ class Simulation:
         """None with Poisson defaults, whose intensities need no cap."""
         if self.defaults == "poisson":
             return None
-        tally, heaviest = self._tally, self._sampler.heaviest(0)
-        drawn, total, squares = tally.capped
-        chance = probability(total, squares, self.scenarios, heaviest, self.confidence)
+        tally = self._tally
+        chance = self._probability(tally.capped, self._sampler.heaviest(0))
         many, many_squares = tally.capped_obligors
         mean = positive_mean(*mean_of(many, many_squares, self.scenarios), self.confidence)
         most = chance.high * float(self._book.bands.portfolio.count.sum())
         obligors = Estimate(mean.value, mean.low, min(mean.high, most), mean.reliable)
-        return Capping(int(drawn), chance, obligors)
+        return Capping(int(tally.capped[0]), chance, obligors)
 
     def mean(self) -> Estimate:
         """The expected loss."""
@@ -176,6 +175,11 @@ class Simulation:
         """What a reader should be told about this result, and about its figures at `levels`."""
         found = list(self._notes)
         remedy = "draw more scenarios" + ("" if self.twist else " or use importance sampling")
+        if self.twist and self._sampler.plain_share * self.scenarios < 10 * FEWEST_HITS:
+            found.append(
+                "few or no scenarios are untwisted, so the intervals of the moments and of levels "
+                "well below the aim may be too narrow"
+            )
         if self._unseen > _UNSEEN_VARIANCE:
             found.append(
                 f"losses too rare to be drawn {FEWEST_HITS:g} times hold {self._unseen:.0%} of the "
@@ -238,7 +242,7 @@ class Simulation:
                 "loss": seen * float(unit.numerator) / float(unit.denominator),
                 "scenarios": tally.hits[seen].astype(np.int64),
                 "probability": tally.weight[seen] / self.scenarios,
-                "tail": np.minimum(tally.beyond[1, seen] / self.scenarios, 1),
+                "tail": tally.tail[seen],
             }
         )
 
@@ -261,19 +265,27 @@ class Simulation:
         if not 0 <= point < self._book.largest_total or self._certain:
             known = float(point < (self._book.cumulants[0] if self._certain else 0))
             return Estimate(known, known, known)
-        _, total, squares = self._tally.beyond[:, min(point, len(self._tally.hits) - 1)]
-        # An event that seems certain is bounded through the weights of its complement.
-        heaviest = self._sampler.heaviest(0 if total >= self.scenarios else point + 1)
-        return probability(total, squares, self.scenarios, heaviest, self.confidence)
+        tally, sampler = self._tally, self._sampler
+        last = min(point, len(tally.hits) - 1)
+        if tally.beyond[1, last] <= self.scenarios / 2:
+            return self._probability(tally.beyond[:, last], sampler.heaviest(point + 1))
+        rest = self._probability(tally.within[:, last], sampler.heaviest(0))
+        value = float(tally.tail[last])
+        return Estimate(value, 1 - rest.high, max(1 - rest.low, value), rest.reliable)
+
+    def _probability(self, sums: Floats, heaviest: float) -> Estimate:
+        return probability(sums[1], sums[2], self.scenarios, heaviest, self.confidence)
 
     def _quantile(self, level: float) -> tuple[int, float, int, float]:
         """The lattice quantile, the VaR, and the ends of the quantile's interval, in units."""
         tally, tail = self._tally, tail_of(level)
-        gap = float(as_typed(tail) * self.scenarios) - tally.beyond[1]
-        point = int(np.argmax(gap > 0 if self.conventions.quantile == "upper" else gap >= 0))
+        gap = tail - tally.tail
+        # One scenario in a billion is far above this, and round-off far below.
+        tie = 1e-14 * tail
+        point = int(np.argmax(gap > tie if self.conventions.quantile == "upper" else gap >= -tie))
         var = float(point)
-        if self.conventions.quantile == "interpolated" and point > 0:
-            var -= min(gap[point] / tally.weight[point], 1)
+        if self.conventions.quantile == "interpolated" and point > 0 and gap[point] > tie:
+            var -= gap[point] / (gap[point] - gap[point - 1])
         low = bisect_left(range(point), True, key=lambda x: self._tail(x).low <= tail)
         above = range(point, len(gap))
         steps = bisect_left(above, True, key=lambda x: self._tail(x).high < tail)

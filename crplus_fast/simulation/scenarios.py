@@ -78,22 +78,26 @@ class Sampler:
         family, factors = _family(book, group), book.law.factors
         entropy = max(-NormalDist().inv_cdf(tail_of(level)), 0) ** 2 / 2
 
-        def falls_short(theta: float) -> bool:
+        aim, near = (entropy, 0.98) if target is None else (target, 1 - 1e-6)
+
+        def reached(theta: float) -> float:
             trial = cls(factors, family(theta), plain_share)
             if not math.isfinite(trial.log_mgf):
-                return False
+                return math.inf
             cgf, mean = trial.defaults.at(trial.centre)
             if target is not None:
-                return mean < target
+                return mean
             tilt = float((trial.tau * trial.centre[1:]).sum()) - trial.log_mgf
-            return tilt + theta * mean - cgf < entropy
+            return tilt + theta * mean - cgf
 
         low, high = 1e-14, _STEEPEST / max(book.law.top, 1)
-        if book.law.top == 0 or (target is None and entropy == 0) or not falls_short(low):
+        if book.law.top == 0 or aim == 0 or reached(low) >= aim:
             return cls(factors, family(0.0), 1.0)
-        for _ in range(36):
-            middle = math.sqrt(low * high)
-            low, high = (middle, high) if falls_short(middle) else (low, middle)
+        for _ in range(40):
+            value = reached(middle := math.sqrt(low * high))
+            low, high = (middle, high) if value < aim else (low, middle)
+            if near * aim <= value < aim:
+                break
         return cls(factors, family(low), plain_share)
 
     @cached_property

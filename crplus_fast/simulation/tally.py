@@ -36,8 +36,9 @@ class Tally:
             loss, weight = np.minimum(block.losses[0], end).astype(np.intp), block.weights
             if (top := int(loss.max())) >= sums.shape[1]:
                 sums = np.pad(sums, ((0, 0), (0, min(top + top // 4, end) + 1 - sums.shape[1])))
-            for total, values in zip(sums, (1.0, weight, weight**2), strict=True):
-                np.add.at(total, loss, values)
+            np.add.at(sums[0], loss, 1.0)
+            np.add.at(sums[1], loss, weight)
+            np.add.at(sums[2], loss, weight**2)
             if len(some := np.flatnonzero(block.capped)):
                 weight, many = weight[some], weight[some] * block.capped[some]
                 capped += len(some), weight.sum(), (weight**2).sum()
@@ -49,6 +50,17 @@ class Tally:
     def beyond(self) -> Floats:
         """The three sums over the losses above each point, a row each."""
         return np.array([sum_after(x) for x in (self.hits, self.weight, self.square)])
+
+    @cached_property
+    def within(self) -> Floats:
+        """The three sums over the losses up to each point, a row each."""
+        return np.cumsum([self.hits, self.weight, self.square], axis=1)
+
+    @cached_property
+    def tail(self) -> Floats:
+        """The estimates of P(L > point), each from the rarer of the event and its complement."""
+        above, below = self.beyond[1] / self.scenarios, self.within[1] / self.scenarios
+        return np.asarray(np.where(above <= 0.5, above, np.maximum(1 - below, 0.5)))
 
     @property
     def points(self) -> Floats:

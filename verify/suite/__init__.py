@@ -19,6 +19,8 @@ GROUPS: list[str] = [
     "properties",
     "certificates",
     "calibration",
+    "simulation",
+    "optimization",
 ]
 
 

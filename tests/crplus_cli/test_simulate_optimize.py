@@ -1,0 +1,101 @@
+import sys
+
+import polars as pl
+import pytest
+
+NAMES = ["$x^$ [bold]", "_a=b", "<b>日本"]
+
+
+@pytest.fixture
+def guarantees(examples):
+    folder = examples / "synthetic-guarantees"
+    return folder / "book.csv", "--sectors", folder / "sectors.csv", "--unit", 20_000
+
+
+@pytest.fixture
+def small(tmp_path):
+    path = tmp_path / "book.csv"
+    columns = {"exposure": [1, 2, 3], "pd": [0.05, 0.03, 0.04], "count": [60, 30, 20]}
+    pl.DataFrame(columns | {"desk": NAMES}).write_csv(path)
+    return path, "--model", "poisson", "--unit", 0.1, "--group-by", "desk", "--scenarios", 500
+
+
+def test_simulate_puts_the_figures_of_run_beside_its_estimates(crplus, guarantees, tmp_path):
+    asked = "--importance-sampling", "--scenarios", 5000, "--confidence", 0.999999
+    out = tmp_path / "out.csv"
+    found = crplus(
+        "simulate", *guarantees, *asked, "--tail-at", 2e7, "--distribution", out, "--json"
+    )
+    exact = crplus("run", *guarantees, "--json").json
+    for ours, theirs in zip(found.json["levels"], exact["levels"], strict=True):
+        for key in ("var", "es"):
+            assert ours[key]["low"] <= theirs[key] == ours[key]["exact"] <= ours[key]["high"]
+    tail = found.json["tails"][0]["probability"]
+    assert tail["low"] < tail["exact"] < tail["high"]
+    assert pl.read_csv(out)["scenarios"].sum() == 5000
+    text = crplus("simulate", *guarantees, *asked).out
+    assert "Exact" in text
+    assert "Variance reduction" in text
+
+
+def test_bernoulli_defaults_under_factors_have_no_exact_figure(crplus, guarantees):
+    asked = "simulate", *guarantees, "--defaults", "bernoulli", "--scenarios", 300
+    found = crplus(*asked, "--intensity", "log", "--json").json
+    assert found["expected_loss"]["exact"] is None
+    assert (
+        found["expected_loss"]["poisson"]
+        == crplus("run", *guarantees, "--json").json["expected_loss"]
+    )
+    assert "--intensity" in " ".join(found["warnings"])
+    text = crplus(*asked)
+    assert all(x in text.out for x in ("Poisson defaults, exact", "PD capped", "too few scenarios"))
+    assert "too few" in text.err
+    assert crplus(*asked, "--model", "poisson", "--json").json["levels"][0]["var"]["exact"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("simulate", "--scenarios", 10**12), "importance sampling"),
+        (("simulate", "--tail-at", "nan"), "finite"),
+        (("simulate", "--method", "saddlepoint"), "recursion"),
+        (("optimize", "--levels", "0.99,0.999"), "one level"),
+        (("optimize", "--bounds", "0.7"), "LOW,HIGH"),
+        (("optimize", "--bounds", "0,1", "--bounds", "0,2"), "twice"),
+        (("optimize", "--plot", "frontier.csv"), ".svg"),
+    ],
+)
+def test_bad_flags_are_refused_before_the_file_is_read(crplus, arguments, message):
+    outcome = crplus(*arguments, "missing.csv")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_an_infeasible_request_names_the_range_and_writes_nothing(crplus, small, tmp_path):
+    outcome = crplus("optimize", *small, "--expected-loss", 1, "--output", tmp_path / "out.csv")
+    assert outcome.status == 2
+    assert "from 6.84 to 7.56" in outcome.err
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_optimize_writes_what_it_prints(crplus, small, tmp_path):
+    asked = "optimize", *small, "--frontier", 3, "--bounds", "_a=b=0.9,1.1"
+    found = crplus(*asked, "--output", tmp_path / "out.csv", "--json").json
+    table = pl.read_csv(tmp_path / "out.csv").filter(solver="analytic")
+    points = [found["optimum"], *found["frontier"]]
+    assert table["es"].to_list() == [point["analytic"]["es"] for point in points]
+    assert table["weight__a=b"].is_between(0.9, 1.1).all()
+    text = crplus(*asked).out
+    assert all(x in text for x in (*NAMES, "Optimality gap", "Frontier"))
+
+
+@pytest.mark.parametrize("suffix", [".svg", ".png", ".pdf"])
+def test_the_plot_is_reproducible_and_keeps_names_as_text(crplus, small, tmp_path, suffix):
+    paths = [tmp_path / f"{name}{suffix}" for name in "ab"]
+    had_pyplot = "matplotlib.pyplot" in sys.modules
+    for path in paths:
+        assert crplus("optimize", *small, "--frontier", 2, "--plot", path).status == 0
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+    assert ("matplotlib.pyplot" in sys.modules) == had_pyplot
+    if suffix == ".svg":
+        assert all(x in paths[0].read_text("utf-8") for x in ("$x^$ [bold]", "_a=b", "&lt;b&gt;"))
