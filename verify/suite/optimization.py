@@ -105,8 +105,8 @@ def _true_es(weights: Floats) -> float:
 def _least_by_search() -> float:
     """A grid over the two free weights, drawn in around its best point again and again."""
     size, centre, reach = _EXPOSURE * _COUNT, np.full(2, np.mean(_BOUNDS)), np.ptp(_BOUNDS) / 2
-    for _ in range(11):
-        steps = np.linspace(-reach, reach, 5)
+    for _ in range(12):
+        steps = np.linspace(-reach, reach, 7)
         free = centre + np.array([(a, b) for a in steps for b in steps])
         points = np.column_stack([free, (size.sum() - free @ size[:2]) / size[2]])
         points = points[((points >= _BOUNDS[0]) & (points <= _BOUNDS[1])).all(axis=1)]
