@@ -15,12 +15,13 @@ import reference
 from crplus_fast._typing import Floats
 
 from .check import Check, Measurement
-from .compare import TOLERANCE, as_floats, compare, violations, worst
+from .compare import TOLERANCE, UNDERFLOW, as_floats, compare, violations, worst
 
 #: Asked of the reference: four more than a float64 holds.
 DIGITS = 20
-#: The methods that give even the smallest probability to its own relative accuracy.
-_POINTWISE = ("recursion", "convolution")
+#: The methods that give each probability to its own relative accuracy, and down to what size.
+#: The convolution drops terms under 1e-73 from its partial products.
+_POINTWISE = {"recursion": UNDERFLOW, "convolution": 1e-50}
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -56,7 +57,8 @@ class Pair:
     def distribution(self, terms: int | None = None) -> Iterator[Check]:
         """The first `terms` lattice points; by default all, to a tail of 1e-12."""
         terms = min(terms or len(self.found.tails), len(self.found.tails))
-        scale = "their own size" if self.found.method in _POINTWISE else "P(L >= loss)"
+        least = self._least_probability
+        scale = "P(L >= loss)" if least is None else f"their own size down to {least:.0e}"
         claim = f"the first {terms:,} probabilities agree, relative to {scale}"
         yield Check("coefficients", claim, "Giese (7)", TOLERANCE, partial(self._pmf, terms))
         claim = f"P(L > loss) agrees at the first {terms:,} lattice points"
@@ -86,6 +88,11 @@ class Pair:
             yield from self.measures(level)
             yield from self.contributions(level)
 
+    @property
+    def _least_probability(self) -> float | None:
+        least = _POINTWISE.get(self.found.method)
+        return least and max(least, self.resolution / TOLERANCE)
+
     def _loss(self, n: int) -> str:
         return f"loss {n * self.found.loss_unit:.15g}"
 
@@ -101,9 +108,7 @@ class Pair:
 
     def _pmf(self, terms: int) -> Measurement:
         expected = as_floats(self.expected.probabilities(terms))
-        floor: Any = self.resolution / TOLERANCE
-        if self.found.method not in _POINTWISE:
-            floor = expected + self._expected_tails(terms)
+        floor = self._least_probability or expected + self._expected_tails(terms)
         return compare(self.found.probabilities[:terms], expected, floor=floor, where=self._loss)
 
     def _tails(self, terms: int) -> Measurement:

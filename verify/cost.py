@@ -61,6 +61,9 @@ class Cost:
     @cached_property
     def rows(self) -> Floats:
         """By row: `banding`, and its contributions at every level."""
+        if isinstance(self.found.model, fast.Bernoulli):
+            # `series` prices its contributions; but each row has a PGF and cumulants of its own.
+            return 3 * self.banding
         return self.banding * (1 + len(self.levels))
 
     def pooling(self) -> float:
@@ -102,7 +105,8 @@ class Cost:
 
     def recursion(self) -> float:
         """The fast recursion on the same book."""
-        length, (causes, top) = self.found.diagnostics.grid_points, self._rates.shape
+        length, causes = self.found.diagnostics.grid_points, len(self._rates)
+        top = len(self._rates[0])
         return _FLOAT_MULTIPLY_ADD * length * (length / 2 + causes * (min(top, length) + 2000.0))
 
     @property

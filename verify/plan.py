@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -75,14 +76,15 @@ class Plan:
         """The reference's own banding of every row, or of exact pools and a sample of rows."""
         found, cost, portfolio = self.found, self._cost, self.found.portfolio
         bernoulli = isinstance(found.model, fast.Bernoulli)
-        seconds = float((cost.banding if bernoulli else cost.rows).sum())
-        if cost.naive() <= self.budget or seconds <= 0.6 * self.budget:
-            self._left -= seconds
-            return Pair(found, _twin(found, self.progress), self._shares)
+        every_row = float(cost.rows.sum())
         size = int(min(_SAMPLE, 0.1 * self.budget / cost.rows.mean()))
         rows = np.union1d(sample_rows(portfolio, size), np.flatnonzero(unpoolable(portfolio)))
-        seconds = cost.pooling() + float(cost.rows[rows].sum())
-        if bernoulli or seconds > 0.8 * self.budget:
+        seconds = math.inf if bernoulli else cost.pooling() + float(cost.rows[rows].sum())
+        roomy = every_row <= self.budget / 2
+        if cost.naive() <= self.budget or roomy or every_row <= min(seconds, 0.8 * self.budget):
+            self._left -= every_row
+            return Pair(found, _twin(found, self.progress), self._shares)
+        if seconds > 0.8 * self.budget:
             return None
         self._note(
             f"the reference gets {len(rows):,} rows as they are, and all the others pooled by "

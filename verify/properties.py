@@ -87,7 +87,7 @@ def shortfall_is_subadditive(case: Case) -> Measurement:
 
 #: By name: the claim and the property.
 PROPERTIES: dict[str, tuple[str, Callable[[Case], Measurement]]] = {
-    "reference": ("every method gives the reference's figures", matches_reference),
+    "reference": ("auto, recursion and FFT give the reference's figures", matches_reference),
     "row-order": ("the order of the rows changes nothing", row_order_is_immaterial),
     "row-splitting": ("splitting a row changes nothing", row_splitting_is_immaterial),
     "scaling": ("scaling exposures and unit together scales the result", scales_with_the_currency),

@@ -32,7 +32,8 @@ FAULTS = {
         "factors", "polynomials[0] + self.log_mgf(", "self.log_mgf(", FFT),
     "rate for scale": (
         "models", "GammaLoadings.independent(self._variance(sectors))",
-        "GammaLoadings.independent(1 / self._variance(sectors))", "enumeration/creditriskplus-fast"),
+        "GammaLoadings.independent(1 / self._variance(sectors))",
+        "enumeration/creditriskplus-fast"),
     "deviation for variance": (
         "estimators", "defaults) ** 2", "defaults)", "agreement/estimator-weighted-average"),
     "atom missing from ES": (
@@ -85,7 +86,8 @@ FAULTS = {
         "banding", "rate * portfolio.count if", "rate * (portfolio.count > 0) if",
         "agreement/pools"),
     "rates summed one by one": (
-        "banding", "part = (rate + splitter) - splitter", "part = rate", "large-books/million-rows"),
+        "banding", "part = (rate + splitter) - splitter", "part = rate",
+        "large-books/million-rows"),
     "log intensity with the wrong sign": (
         "outcomes", "-np.log1p(-portfolio.pd)", "np.log1p(portfolio.pd)", "agreement/ceil-log"),
     "beta cell at its edge": (
@@ -105,9 +107,11 @@ FAULTS = {
         "models", "share @ given.select(sectors).matrix @ share",
         "share**2 @ given.select(sectors).matrix.diagonal()", "agreement/one-factor-fft"),
     "common factor's variance not taken out": (
-        "models", "variance - loading**2 @ shape", "variance.copy()", "agreement/common-factor-fft"),
+        "models", "variance - loading**2 @ shape", "variance.copy()",
+        "agreement/common-factor-fft"),
     "deviation contributions without the systematic part": (
-        "book", "nu * (nu + systematic[:, None])", "nu * (nu + 0 * systematic[:, None])", RECURSION),
+        "book", "nu * (nu + systematic[:, None])", "nu * (nu + 0 * systematic[:, None])",
+        RECURSION),
     "first order for the exact correlation": (
         "correlation", "rate if first_order else", "rate if True else",
         "agreement/default-correlation"),

@@ -57,6 +57,7 @@ def checks() -> list[Check]:
 
 
 def _claims() -> Iterator[tuple[str, str, str, Callable[[], Measurement]]]:
+    measure: Callable[[], Measurement]
     for name, model in MODELS.items():
         case = Case(MIXED, model, levels=(0.4, 0.99, 0.9999))
         for method in ("convolution",) if name == "bernoulli" else ("recursion", "fft"):
@@ -123,7 +124,7 @@ def _under(
 
 
 def _estimator(estimator: str) -> Measurement:
-    weights = {"a": [1, 1, 0, 0.5, 0.2, 0], "b": [0, 0, 1, 0.3, 0.7, 1], "empty": [0] * 6}
+    weights = {"a": [1, 1, 0, 0.5, 0.2, 0], "b": [0, 0, 1, 0.3, 0.7, 1], "empty": [0.0] * 6}
     pd, parts = [0.01, 0.03, 0.02, 0.05, 0.1, 0.004], {}
     # The second set would make the least-squares variance of b negative.
     for pd_sd in ([0.006, 0.01, 0.015, 0.02, 0.06, 0.001], [0.009, 0.03, 0, 0.03, 0.001, 0]):
