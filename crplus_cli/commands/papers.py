@@ -12,7 +12,7 @@ def papers(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME]...",
+            metavar="NAME",
             help="csfp, buergisser, giese, schmock, avesani (or imf), warnung or han. "
             "By default, all.",
             show_default=False,

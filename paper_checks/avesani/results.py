@@ -106,7 +106,7 @@ def poisson_error() -> Iterator[Check]:
     CONSISTENT,
     inputs="The exposures of table 1, rounded up by (1); 99% VaR; PDs of 1%, 2%, ..., 30%.",
     inferred=OPEN_UNIT + " The printed 1 is held to two decimals, like the 0.86.",
-    explanation="The last ratio rounds to 0.85 at every unit tried. The 0.86 may have been read "
+    explanation="The last ratio rounds to 0.85 at all of our units. The 0.86 may have been read "
     "off the plot, or come from a unit coarser than the smallest exposure.",
     but={"at a PD of 30%": DISCREPANCY},
 )
