@@ -69,7 +69,8 @@ class Search:
     def run(self, stage: str, misses: int = 0) -> None:
         """Solve whatever may fit all the figures but `misses`."""
         options, models = self.bench.space.options, self.bench.space.searched_models
-        units = sorted(self.units, key=self._order)
+        self._spent = 0.0
+        units = sorted(self.units, key=lambda unit: self._order(unit, misses))
         groups = list(product(units, options["intensity"], options["rounding"]))
         for done, (unit, intensity, rounding) in enumerate(groups, 1):
             bandings = [Banding(model, intensity, unit, rounding) for model in models]
@@ -103,16 +104,17 @@ class Search:
         off &= self.layout.on_lattice
         return off
 
-    def _order(self, unit: float) -> tuple[bool, float]:
+    def _order(self, unit: float, misses: int) -> tuple[bool, float]:
         """Costly guesses come last, so that they never use up the work of a likelier unit."""
-        is_var = self.layout.is_var
-        holds = is_var.any() and not self.off_lattice(self.printed, unit, 0)[0].any()
-        guess = self.units[unit] != DIVISOR and not holds
+        off = int(self.off_lattice(self.printed, unit, 0)[0].sum())
+        holds = off <= misses and off < self.layout.is_var.sum()
+        # A divisor of all the VaRs is a poor guess once one of them is taken to be wrong.
+        guess = bool(misses) if self.units[unit] == DIVISOR else not holds
         return guess and self.bench.solving_cost(unit) > 5 * _CHEAP, -unit
 
     def _afford(self, cost: float, unit: float, misses: int) -> bool:
         if cost > _CHEAP and unit != self.start.loss_unit:
-            if self._settled or self._spent + cost > BUDGET / (1 + 3 * misses):
+            if self._settled or self._spent + cost > BUDGET / (1 + 2 * misses):
                 if not misses:
                     self.skipped.add(unit)
                 return False

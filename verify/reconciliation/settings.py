@@ -150,7 +150,7 @@ class Space:
         """Several, where estimators or variance readings give the same model."""
         variants = (x for x in self.variants if self.places[x] == banding.model)
         rest = banding.intensity, banding.unit, banding.rounding, *reading
-        return [Settings(*variant, *rest) for variant in variants]
+        return [Settings(estimator, variance, *rest) for estimator, variance in variants]
 
     def _first(self, options: Mapping[str, tuple[str, ...]], unit: float) -> Settings:
         first: dict[str, Any] = {

@@ -117,10 +117,10 @@ class Workbench:
     def measures(self, banding: Banding) -> Measures:
         if banding not in self._measures:
             solution, unit = self.solve(banding, self._depth), banding.unit
-            tail = np.stack([_all_conventions(solution, level) for level in self.levels], axis=2)
+            by_level = [_all_conventions(solution, level) * unit for level in self.levels]
+            tail = np.stack(by_level, axis=2).astype(np.float64)
             tails = np.outer([tail_of(level) for level in self.levels], np.exp(-LADDER))
             nearby = np.searchsorted(-solution.sf, -tails) * float(unit)
-            tail *= unit
             self._measures[banding] = Measures(unit, *self.moments(banding), tail, nearby)
         return self._measures[banding]
 
