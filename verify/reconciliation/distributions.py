@@ -154,5 +154,5 @@ def _verdict(size: int, fits: bool, departures: list[str]) -> str:
     if not departures:
         return f"Explained: all {size:,} probabilities reproduced."
     if fits:
-        return f"Departs: the settings are found, but there is {', '.join(departures)}."
+        return f"The settings are found, but the distribution departs: {', '.join(departures)}."
     return f"Unexplained: no combination reproduces the distribution ({', '.join(departures)})."

@@ -118,9 +118,9 @@ class Workbench:
         if banding not in self._measures:
             solution, unit = self.solve(banding, self._depth), banding.unit
             by_level = [_all_conventions(solution, level) * unit for level in self.levels]
-            tail = np.stack(by_level, axis=2).astype(np.float64)
+            tail = np.stack(by_level, axis=2)
             tails = np.outer([tail_of(level) for level in self.levels], np.exp(-LADDER))
-            nearby = np.searchsorted(-solution.sf, -tails) * float(unit)
+            nearby = np.searchsorted(-solution.sf, -tails).astype(np.float64) * unit
             self._measures[banding] = Measures(unit, *self.moments(banding), tail, nearby)
         return self._measures[banding]
 
