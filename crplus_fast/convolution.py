@@ -26,6 +26,8 @@ from .solution import EPSILON, Joint, Solution, sum_before
 
 #: Coefficients held at once for a batch of similar rows.
 BATCH_CELLS = 1 << 20
+#: Trailing coefficients are dropped only where float64 is about to lose them anyway.
+_UNDERFLOW = 1e-305
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +104,10 @@ class Atoms:
 
 @dataclass(frozen=True, eq=False)
 class _Tree:
-    """Products of batches of polynomials (one a row), cut at `length` and trimmed below `floor`."""
+    """Products of batches of polynomials (one a row), cut at `length`."""
 
     atoms: Atoms
     length: int
-    floor: float
 
     def batches(self) -> Iterator[tuple[Integers, Integers, Floats, Floats]]:
         """Rows of like size: their atoms, each atom's row in the batch, their PGFs and counts."""
@@ -137,7 +138,7 @@ class _Tree:
         shifted = np.hstack([np.zeros((len(b), a.shape[1] - 1)), b])
         product = _correlate_rows(shifted, a[:, ::-1], length)
         if length > 256:
-            product = product[:, : np.flatnonzero(product.max(axis=0) > self.floor)[-1] + 1]
+            product = product[:, : np.flatnonzero(product.max(axis=0) > _UNDERFLOW)[-1] + 1]
         # The lost mass is far below round-off, which would otherwise double at every level.
         normalised: Floats = product / product.sum(axis=1, keepdims=True)
         return normalised
@@ -218,7 +219,7 @@ def solve(atoms: Atoms, grid: Grid, progress: Progress | None = None) -> Bernoul
     length = int(min(grid.length, support))
     check_size("operations by convolution", 4.0 * length**2, MAX_OPERATIONS)
     check_size("obligors times exposure bands", float(atoms.top.sum()), MAX_OPERATIONS / 3000)
-    tree = _Tree(atoms, length, max(grid.mass_beyond * 1e-50, 1e-310))
+    tree = _Tree(atoms, length)
     roots, done = [], 0
     for index, _, leaves, count in tree.batches():
         roots.append(tree.batch_up(leaves, count)[1][-1][0])

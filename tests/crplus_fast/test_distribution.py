@@ -101,6 +101,14 @@ def test_equal_bernoulli_obligors_are_binomial(monkeypatch, cells, count):
     np.testing.assert_allclose(shares.es[0.999], law.expected_shortfall(0.999) / rows, rtol=1e-12)
 
 
+def test_a_tiny_probability_in_a_gap_of_a_bernoulli_book():
+    book = cr.Portfolio([1, 1000], 0.01, count=[400, 1])
+    law = cr.loss_distribution(book, cr.Bernoulli(), unit=1)
+    np.testing.assert_allclose(
+        law.pmf([100, 200]), 0.99 * stats.binom.pmf([100, 200], 400, 0.01), rtol=1e-11
+    )
+
+
 def test_a_hundred_thousand_bernoulli_obligors():
     exposure = np.tile([1.0, 3.0], 50_000)
     law = cr.loss_distribution(cr.Portfolio(exposure, 0.01), cr.Bernoulli(), unit=1)
