@@ -12,6 +12,8 @@ from .console import money, print_fields, print_table, say
 from .job import Job
 
 Result = Reconciliation | DistributionReconciliation
+#: A header and rows, which the terminal and the report both show.
+Table = tuple[list[str], list[list[str]]]
 #: Other fits shown. JSON holds more.
 FITS_SHOWN = 6
 _MEANINGS = {
@@ -31,13 +33,17 @@ def print_reconciliation(job: Job, result: Result) -> None:
     if job.fit is not None:
         fields.append(("Fit", job.fit.summary()))
     if isinstance(result, Reconciliation):
-        fields += _search(result)
+        fields += search_fields(result)
     print_fields(fields + _titled("Notes", result.notes))
-    _print_settings(result)
+    say()
+    print_table(*settings_table(result), left=range(4))
     if isinstance(result, DistributionReconciliation):
         _print_findings(result)
-    _print_figures(result)
-    _print_bridge(result)
+    say()
+    print_table(*figures_table(result), left=(0, 4))
+    if len(result.bridge) > 1:
+        say()
+        print_table(*bridge_table(result))
     _print_other_fits(result)
 
 
@@ -45,7 +51,7 @@ def _titled(title: str, lines: Iterable[str]) -> list[tuple[str, str]]:
     return [("" if number else title, line) for number, line in enumerate(lines)]
 
 
-def _search(result: Reconciliation) -> list[tuple[str, str]]:
+def search_fields(result: Reconciliation) -> list[tuple[str, str]]:
     units = result.units
     span = f"{len(units)} loss units from {_shown(units[0])} to " if len(units) > 1 else "the unit "
     lines = [f"{result.combinations:,} combinations, at {span}{_shown(units[-1])}"]
@@ -63,7 +69,7 @@ def _search(result: Reconciliation) -> list[tuple[str, str]]:
     return fields
 
 
-def _print_settings(result: Result) -> None:
+def settings_table(result: Result) -> Table:
     ours = {step.convention: step.before for step in result.bridge}
     rows = []
     for name, value in vars(result.best).items():
@@ -83,8 +89,7 @@ def _print_settings(result: Result) -> None:
         title = "Unconfirmed"
     else:
         title = "Theirs" if result.fits else "Nearest"
-    say()
-    print_table(["Convention", "Our default", title, ""], rows, left=range(4))
+    return ["Convention", "Our default", title, ""], rows
 
 
 def _print_findings(result: DistributionReconciliation) -> None:
@@ -100,7 +105,7 @@ def _print_findings(result: DistributionReconciliation) -> None:
         print_table(["Loss", "Their probability", "Ours", "Gap"], rows, left=())
 
 
-def _print_figures(result: Result) -> None:
+def figures_table(result: Result) -> Table:
     scale, rows = _scale(result), []
     for x in result.figures:
         # A miss must show in the digits.
@@ -110,14 +115,11 @@ def _print_figures(result: Result) -> None:
         row = [x.label, money(x.theirs, size), money(x.ours, size)]
         row.append("" if x.fits else f"{100 * x.gap:+.3g}%")
         rows.append(row + (["reproduced" if x.fits else "MISSED"] if judged else [""]))
-    say()
-    print_table(["Figure", "Theirs", "Ours, so set", "Gap", ""], rows, left=(0, 4))
+    return ["Figure", "Theirs", "Ours, so set", "Gap", ""], rows
 
 
-def _print_bridge(result: Result) -> None:
+def bridge_table(result: Result) -> Table:
     first, *steps = result.bridge
-    if not steps:
-        return
     scale = _scale(result)
     header = ["Bridge", "Our defaults"]
     header += [f"{_name(x.convention or '')} {_shown(x.after)}" for x in steps] + ["Result"]
@@ -130,21 +132,25 @@ def _print_bridge(result: Result) -> None:
         ]
         for i, figure in enumerate(result.figures)
     )
-    say()
-    print_table(header, rows)
+    return header, list(rows)
 
 
 def _print_other_fits(result: Result) -> None:
     if len(result.fits) < 2:
         return
-    names = list(result.undetermined)
     say()
     say(f"{len(result.fits):,} combinations fit equally well. Fewest departures first:")
     say()
-    rows = [_row(rank, fit, names) for rank, fit in enumerate(result.fits[:FITS_SHOWN], 1)]
-    print_table(["", *map(_name, names)], rows, left=range(len(names) + 1))
+    header, rows = fits_table(result)
+    print_table(header, rows, left=range(len(header)))
     if len(result.fits) > FITS_SHOWN:
         say(f"and {len(result.fits) - FITS_SHOWN:,} more")
+
+
+def fits_table(result: Result) -> Table:
+    names = list(result.undetermined)
+    rows = [_row(rank, fit, names) for rank, fit in enumerate(result.fits[:FITS_SHOWN], 1)]
+    return ["", *map(_name, names)], rows
 
 
 def _row(rank: int, fit: Settings, names: Sequence[str]) -> list[str]:

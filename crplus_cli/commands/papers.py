@@ -6,9 +6,11 @@ import typer
 
 from .. import console, papers_text
 from ..model_options import Json
+from ..report_option import Report, check_report
 
 
 def papers(
+    context: typer.Context,
     names: Annotated[
         list[str] | None,
         typer.Argument(
@@ -22,12 +24,21 @@ def papers(
         bool, typer.Option("--brief", help="Print a line for each table, not for each number.")
     ] = False,
     as_json: Json = False,
+    report: Report = None,
 ) -> None:
     """Recompute the papers' figures and errata. Exits 1 if a status is not the recorded one."""
     from paper_checks import audit_papers
 
+    if report is not None:
+        check_report(report)
     with console.progress() as progress:
         audit = audit_papers(names or None, progress=progress)
+        if report is not None:
+            from crplus_fast.io import write_text
+
+            from ..report.papers import papers_page
+
+            write_text(papers_page(context, audit, progress).html(), report)
     if as_json:
         console.print_json(audit.to_dict())
     else:

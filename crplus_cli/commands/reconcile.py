@@ -10,6 +10,7 @@ import typer
 from .. import console
 from ..model_options import Json, ModelFlags
 from ..read_options import ReadFlags
+from ..report_option import Report, check_report, hashing
 
 if TYPE_CHECKING:
     from crplus_fast._typing import Floats
@@ -19,6 +20,7 @@ _PANEL = "Conventions and method"
 
 
 def reconcile(
+    context: typer.Context,
     portfolio: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx or Parquet file.")],
     figures: Annotated[
         Path,
@@ -43,6 +45,7 @@ def reconcile(
             rich_help_panel=_PANEL,
         ),
     ] = None,
+    report: Report = None,
 ) -> None:
     """Find the conventions behind another engine's results. Those you give are not searched."""
     from crplus_fast.estimators import ESTIMATORS
@@ -51,8 +54,10 @@ def reconcile(
     from ..job import load
     from ..reconcile_text import print_reconciliation
 
-    job = load(portfolio, flags, reading)
-    reported, table = _read(figures, reading.options())
+    check_report(report, [portfolio, figures, *flags.files()])
+    with hashing(report) as files:
+        job = load(portfolio, flags, reading)
+        reported, table = _read(figures, reading.options())
     more = {"estimator": flags.estimator, "variance": variance, "net": net}
     known: dict[str, Any] = {
         "unit": job.unit,
@@ -72,6 +77,13 @@ def reconcile(
             result = reconciliation.reconcile_distribution(
                 job.portfolio, *table, job.model, levels=job.levels, **known
             )
+    if report is not None:
+        from crplus_fast.io import write_text
+
+        from ..report.reconcile import reconcile_page
+
+        page = reconcile_page(context, files, job, known["fixed"], result, table, warnings)
+        write_text(page.html(), report)
     if as_json:
         read = job.portfolio.origin.reading
         inputs = {"input": read and read.as_dict(), "fit": job.fit and job.fit.to_dict()}

@@ -11,8 +11,10 @@ import typer
 from .. import console
 from ..model_options import Json, ModelFlags
 from ..read_options import ReadFlags
+from ..report_option import Report, check_report, hashing
 
 if TYPE_CHECKING:
+    from ..batch import Item
     from ..run_work import Wanted
 
 
@@ -30,6 +32,7 @@ class BatchFlags:
 
 
 def run(
+    context: typer.Context,
     portfolios: Annotated[
         list[Path],
         typer.Argument(metavar="PORTFOLIO...", help="CSV, TSV, xlsx or Parquet files."),
@@ -48,34 +51,38 @@ def run(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Show contributions by sector or any label column."),
     ] = None,
+    report: Report = None,
 ) -> None:
     """Compute the loss distribution, VaR, expected shortfall and risk contributions."""
     from ..run_work import Wanted
 
     wanted = Wanted(distribution, contributions, tuple(group_by or ()))
     if len(portfolios) > 1 or many.shocks is not None:
-        _run_many(portfolios, flags, many, reading, wanted, as_json)
+        _run_many(context, portfolios, flags, many, reading, wanted, as_json, report)
     else:
-        _run_one(portfolios[0], flags, many.summary, reading, wanted, as_json)
+        _run_one(context, portfolios[0], flags, many.summary, reading, wanted, as_json, report)
 
 
 def _run_one(
+    context: typer.Context,
     portfolio: Path,
     flags: ModelFlags,
     summary: Path | None,
     reading: ReadFlags,
     wanted: Wanted,
     as_json: bool,
+    report: Path | None,
 ) -> None:
-    from crplus_fast.io import check_outputs, write_all
+    from crplus_fast.io import write_all
 
     from ..job import load
     from ..run_text import print_groups, print_result
     from ..run_work import work
 
     tables = [wanted.distribution, wanted.contributions, summary]
-    check_outputs([], [portfolio, *flags.files()], tables=tables)
-    job = load(portfolio, flags, reading)
+    check_report(report, [portfolio, *flags.files()], tables)
+    with hashing(report) as files:
+        job = load(portfolio, flags, reading)
     with console.progress() as progress:
         done = work(job, wanted, progress)
     if summary is not None:
@@ -83,6 +90,12 @@ def _run_one(
 
         outcome = batch.outcome(portfolio, None, 0, **done.result)
         done.files[summary] = batch.summary([outcome], job.levels)
+    if report is not None:
+        from ..report.run import run_page
+
+        done.files[report] = run_page(
+            context, files, job, done.distribution, wanted.group_by
+        ).html()
     write_all(done.files)
     if as_json:
         console.print_json(done.result)
@@ -94,15 +107,17 @@ def _run_one(
 
 
 def _run_many(
+    context: typer.Context,
     portfolios: list[Path],
     flags: ModelFlags,
     many: BatchFlags,
     reading: ReadFlags,
     wanted: Wanted,
     as_json: bool,
+    report: Path | None,
 ) -> None:
     from crplus_fast import InputError
-    from crplus_fast.io import check_outputs, read_shocks, write_table
+    from crplus_fast.io import read_shocks, write_all
 
     from .. import batch
     from ..job import check_flags
@@ -111,17 +126,36 @@ def _run_many(
     if wanted.group_by and not as_json:
         raise InputError("with several items, --group-by needs --json")
     options = reading.options()
-    shocks = None if many.shocks is None else read_shocks(many.shocks, options=options)
+    with hashing(report) as files:
+        shocks = None if many.shocks is None else read_shocks(many.shocks, options=options)
     items = batch.plan(portfolios, shocks, flags, reading, wanted)
     tables = [path for x in items for path in (x.wanted.distribution, x.wanted.contributions)]
-    check_outputs([], [*portfolios, many.shocks, *flags.files()], tables=[*tables, many.summary])
+    check_report(report, [*portfolios, many.shocks, *flags.files()], [*tables, many.summary])
     with console.progress() as progress:
-        outcomes = batch.run_items(items, many.workers, progress)
+        outcomes = batch.run_items(items, many.workers, progress, _hashed if report else None)
+    outputs: dict[Path, Any] = {}
     if many.summary is not None:
-        write_table(batch.summary(outcomes, levels), many.summary)
+        outputs[many.summary] = batch.summary(outcomes, levels)
+    if report is not None:
+        from ..report.batch import batch_page
+
+        files += [file for outcome in outcomes for file in outcome.pop("files", ())]
+        outputs[report] = batch_page(context, files, outcomes, shocks).html()
+    write_all(outputs)
     if as_json:
         console.print_json({"schema": 1, "items": outcomes})
     else:
         batch.print_summary(outcomes, levels)
     batch.tell_problems(outcomes)
     raise typer.Exit(max(outcome["status"] for outcome in outcomes))
+
+
+def _hashed(item: Item) -> dict[str, Any]:
+    """An item's outcome, with the files that its process read for it."""
+    from crplus_fast.io.record import recording
+
+    from ..batch import run_item
+
+    with recording() as files:
+        outcome = run_item(item)
+    return outcome | {"files": files}

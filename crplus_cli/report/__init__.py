@@ -1,0 +1,1 @@
+"""The HTML reports. Each command has a module that turns its result into a `Page`."""
