@@ -24,7 +24,8 @@ from crplus_fast.estimators import ESTIMATORS
 from crplus_fast.io import read_covariance, read_default_counts, read_portfolio, read_time_series
 
 from . import console
-from .job import check_flags
+from .job import check_flagsfrom crplus_fast.io.record import doubts
+
 from .model_choice import (
     SectorInputs,
     build_model,
@@ -88,7 +89,9 @@ def calibration(
     elif flags.ratings is not None:
         found.warnings.append("--ratings has no effect without a portfolio")
     if counts is not None:
-        _, obligors, defaults = read_default_counts(counts, options=options)
+        with doubts() as warnings:
+            _, obligors, defaults = read_default_counts(counts, options=options)
+        found.warnings += warnings
         with _about(counts):
             found.frequency = default_frequency(obligors, defaults, confidence)
         found.warnings += found.frequency.warnings
@@ -100,7 +103,9 @@ def calibration(
         found.warnings += [*(history.reading.warnings() if history.reading else ())]
         found.warnings += found.series.warnings
     elif flags.covariance is not None:
-        found.covariance = read_covariance(flags.covariance, options=options)
+        with doubts() as warnings:
+            found.covariance = read_covariance(flags.covariance, options=options)
+        found.warnings += warnings
     if found.portfolio is not None:
         _estimate_variances(found, found.portfolio, flags)
     if found.covariance is not None:

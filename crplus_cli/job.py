@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,18 +59,17 @@ class Job:
             progress=progress,
         )
 
-    def conventions_used(self, distribution: LossDistribution) -> dict[str, Any]:
-        """Every convention behind a result, with where its variances and its unit came from."""
-        unit = "automatic" if self.unit is None else "given"
-        extra = {"sector_variance": self.variance_source, "loss_unit": unit}
-        return asdict(distribution.conventions) | extra
-
     def result(self, distribution: LossDistribution) -> dict[str, Any]:
         """What ``crplus run --json`` prints."""
-        result = distribution.to_dict(self.levels)
+        return self.with_setting(distribution.to_dict(self.levels))
+
+    def with_setting(self, result: dict[str, Any]) -> dict[str, Any]:
+        """A library result, with what only the command line knows about its inputs."""
         reading = self.portfolio.origin.reading
+        unit = "automatic" if self.unit is None else "given"
+        sources = {"sector_variance": self.variance_source, "loss_unit": unit}
         return result | {
-            "conventions": self.conventions_used(distribution),
+            "conventions": result["conventions"] | sources,
             "fit": None if self.fit is None else self.fit.to_dict(),
             "input": None if reading is None else reading.as_dict(),
             "warnings": [*self.notes, *result["warnings"]],

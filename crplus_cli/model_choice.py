@@ -24,6 +24,7 @@ from crplus_fast.calibration import Fit, fit_covariance
 from crplus_fast.calibration.fitting import FIT_METHODS, METHODS_OF
 from crplus_fast.conventions import check_choice
 from crplus_fast.io import ReadOptions, SectorTable, match_sectors, read_covariance, read_sectors
+from crplus_fast.io.record import doubts
 from crplus_fast.memberships import SOLE_SECTOR
 from crplus_fast.models import MODELS
 
@@ -63,10 +64,7 @@ class SectorInputs:
 
     table: SectorTable | None
     covariance: Covariance | None
-
-    def warnings(self) -> list[str]:
-        """What the user should check about how the sectors file was read."""
-        return self.table.reading.warnings() if self.table and self.table.reading else []
+    warnings: Sequence[str] = ()
 
 
 def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) -> ModelChoice:
@@ -75,7 +73,7 @@ def choose_model(portfolio: Portfolio, flags: ModelFlags, options: ReadOptions) 
     if flags.model in METHODS_OF:
         inputs = read_sector_inputs(portfolio, flags, options)
     choice = build_model(portfolio, flags, inputs)
-    notes = [*inputs.warnings(), *unused_notes(flags, inputs, [flags.model]), *choice.notes]
+    notes = [*inputs.warnings, *unused_notes(flags, inputs, [flags.model]), *choice.notes]
     if choice.fit is not None:
         notes += choice.fit.warnings
     return replace(choice, notes=tuple(notes))
@@ -85,11 +83,13 @@ def read_sector_inputs(
     portfolio: Portfolio, flags: ModelFlags, options: ReadOptions
 ) -> SectorInputs:
     """Read --sectors and --covariance, and refuse them if their variances differ."""
-    table = None if flags.sectors is None else read_sectors(flags.sectors, options=options)
+    with doubts() as warnings:
+        table = None if flags.sectors is None else read_sectors(flags.sectors, options=options)
+        matrix = flags.covariance and read_covariance(flags.covariance, options=options)
     variance = {} if table is None else for_portfolio(portfolio, table.variance)
-    if flags.covariance is None:
-        return SectorInputs(table, None)
-    covariance = matrix_for(portfolio, read_covariance(flags.covariance, options=options))
+    if matrix is None:
+        return SectorInputs(table, None, warnings)
+    covariance = matrix_for(portfolio, matrix)
     diagonal = covariance.variances
     for sector, given in variance.items():
         if not math.isclose(given, diagonal[sector], rel_tol=_SAME_VARIANCE):
@@ -97,7 +97,7 @@ def read_sector_inputs(
                 f"sector {sector!r} has the variance {given:.12g} in {flags.sectors}, but "
                 f"{diagonal[sector]:.12g} in {flags.covariance}; make them agree, or give one file"
             )
-    return SectorInputs(table, covariance)
+    return SectorInputs(table, covariance, warnings)
 
 
 def build_model(portfolio: Portfolio, flags: ModelFlags, inputs: SectorInputs) -> ModelChoice:

@@ -9,7 +9,7 @@ from crplus_fast.optimization.constraints import DEFAULT_BOUNDS, Bounds, check_b
 
 from .console import money, percent, print_fields, print_table, say
 from .job import Job
-from .simulate_text import setting_fields
+from .run_text import setting_fields
 
 _SOLVERS = ("sampled", "analytic")
 

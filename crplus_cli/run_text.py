@@ -13,23 +13,25 @@ from .job import Job
 GROUPS_SHOWN = 20
 
 
-def print_setting(job: Job, distribution: LossDistribution) -> None:
-    """What was read, and under which model and conventions."""
-    reading = job.portfolio.origin.reading
-    used = job.conventions_used(distribution)
+def setting_fields(job: Job, result: dict[str, Any], model: str) -> list[tuple[str, str]]:
+    """What was read, and under which model and conventions, from a `Job.with_setting` result."""
+    reading, used = job.portfolio.origin.reading, dict(result["conventions"])
     unit = used.pop("loss_unit")
-    method = distribution.method + (" (an approximation)" if distribution.approximate else "")
     lines = [] if reading is None else reading.describe()
-    print_fields(
-        [
-            *(("" if number else "Input", line) for number, line in enumerate(lines)),
-            ("Model", f"{job.model.name}, by {method}"),
-            *_parameters(job.model.parameters()),
-            *([] if job.fit is None else [("Fit", job.fit.summary())]),
-            ("Loss unit", f"{distribution.loss_unit:,.15g} ({unit})"),
-            ("Conventions", ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in used.items() if v)),
-        ]
-    )
+    return [
+        *(("" if number else "Input", line) for number, line in enumerate(lines)),
+        ("Model", model),
+        *_parameters(result["parameters"]),
+        *([] if job.fit is None else [("Fit", job.fit.summary())]),
+        ("Loss unit", f"{result['loss_unit']:,.15g} ({unit})"),
+        ("Conventions", ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in used.items() if v)),
+    ]
+
+
+def print_setting(job: Job, distribution: LossDistribution) -> None:
+    method = distribution.method + (" (an approximation)" if distribution.approximate else "")
+    result = job.with_setting(distribution.to_dict(levels=()))
+    print_fields(setting_fields(job, result, f"{job.model.name}, by {method}"))
 
 
 def print_result(job: Job, distribution: LossDistribution) -> None:

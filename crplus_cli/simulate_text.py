@@ -14,44 +14,16 @@ from crplus_fast.simulation import Simulation
 
 from .console import money, percent, print_fields, print_table, say
 from .job import Job
-from .run_text import _parameters
+from .run_text import setting_fields
 
 Figure = Callable[[LossDistribution], float]
-
-
-def with_setting(job: Job, result: dict[str, Any]) -> dict[str, Any]:
-    """A library result, with what only the command line knows about its inputs."""
-    reading = job.portfolio.origin.reading
-    unit = "automatic" if job.unit is None else "given"
-    sources = {"sector_variance": job.variance_source, "loss_unit": unit}
-    return result | {
-        "conventions": result["conventions"] | sources,
-        "fit": None if job.fit is None else job.fit.to_dict(),
-        "input": None if reading is None else reading.as_dict(),
-        "warnings": [*job.notes, *result["warnings"]],
-    }
-
-
-def setting_fields(job: Job, result: dict[str, Any], model: str) -> list[tuple[str, str]]:
-    """What was read, and under which model and conventions, from a `with_setting` result."""
-    reading, used = job.portfolio.origin.reading, dict(result["conventions"])
-    unit = used.pop("loss_unit")
-    lines = [] if reading is None else reading.describe()
-    return [
-        *(("" if number else "Input", line) for number, line in enumerate(lines)),
-        ("Model", model),
-        *_parameters(result["parameters"]),
-        *([] if job.fit is None else [("Fit", job.fit.summary())]),
-        ("Loss unit", f"{result['loss_unit']:,.15g} ({unit})"),
-        ("Conventions", ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in used.items() if v)),
-    ]
 
 
 def summarise(
     job: Job, found: Simulation, losses: Sequence[float], progress: Progress
 ) -> dict[str, Any]:
     """What ``--json`` prints. Each estimate gains "exact", or "poisson" where there is none."""
-    result = with_setting(job, found.to_dict(job.levels))
+    result = job.with_setting(found.to_dict(job.levels))
     result["tails"] = [{"loss": x, "probability": found.sf(x).to_dict()} for x in losses]
     if found.conventions.intensity != job.conventions.intensity and job.model.name != "bernoulli":
         result["warnings"].append("--intensity has no effect on Bernoulli defaults")

@@ -19,9 +19,8 @@ from .compare import TOLERANCE, UNDERFLOW, as_floats, compare, violations, worst
 
 #: Asked of the reference: four more than a float64 holds.
 DIGITS = 20
-#: The methods that give each probability to its own relative accuracy, and down to what size.
-#: The convolution drops terms under 1e-73 from its partial products.
-_POINTWISE = {"recursion": UNDERFLOW, "convolution": 1e-50}
+#: The methods that give each probability to its own relative accuracy.
+_POINTWISE = ("recursion", "convolution")
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -90,8 +89,8 @@ class Pair:
 
     @property
     def _least_probability(self) -> float | None:
-        least = _POINTWISE.get(self.found.method)
-        return least and max(least, self.resolution / TOLERANCE)
+        pointwise = self.found.method in _POINTWISE
+        return max(UNDERFLOW, self.resolution / TOLERANCE) if pointwise else None
 
     def _loss(self, n: int) -> str:
         return f"loss {n * self.found.loss_unit:.15g}"

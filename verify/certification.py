@@ -35,6 +35,8 @@ BRACKET_STATEMENT = (
     "and the coherent ES; an interpolated VaR and the conditional shortfalls have no such bounds."
 )
 
+__all__ = ["Certification", "certify"]
+
 
 @dataclass(frozen=True)
 class Certification:

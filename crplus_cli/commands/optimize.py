@@ -65,7 +65,6 @@ def optimize(
     from ..job import check_flags, load
     from ..optimize_plot import FORMATS, frontier_plot
     from ..optimize_text import parse_bounds, print_optimization
-    from ..simulate_text import with_setting
 
     conventions, levels = check_flags(flags)
     if flags.levels is not None and len(levels) > 1:
@@ -101,7 +100,7 @@ def optimize(
     if plot is not None:
         files[plot] = frontier_plot(found, plot.suffix.lower())
     write_all(files)
-    result = with_setting(job, found.to_dict())
+    result = job.with_setting(found.to_dict())
     if as_json:
         console.print_json(result)
     else:

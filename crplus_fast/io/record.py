@@ -1,4 +1,4 @@
-"""A record of the files that were read, with a hash of the very bytes that were parsed."""
+"""A record of the files that were read: doubts about them, and a hash of the bytes parsed."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from .table import Table
 from .text import Content
 
 _TABLES: ContextVar[list[tuple[str, int, str, Table]]] = ContextVar("tables")
+_DOUBTED: ContextVar[list[Table]] = ContextVar("doubted")
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,21 @@ def recording() -> Iterator[list[FileRead]]:
         _TABLES.reset(token)
 
 
+@contextmanager
+def doubts() -> Iterator[list[str]]:
+    """A list that holds, once the block has ended, the warnings about the files read in it."""
+    warnings: list[str] = []
+    token = _DOUBTED.set([])
+    try:
+        yield warnings
+        warnings += [text for table in _DOUBTED.get() for text in table.reading().warnings()]
+    finally:
+        _DOUBTED.reset(token)
+
+
 def record(kind: str, content: Content, table: Table) -> None:
     """Note that `table` is being read from `content`, if anyone is recording."""
+    _DOUBTED.get([]).append(table)
     if (tables := _TABLES.get(None)) is not None:
         from hashlib import sha256
 
