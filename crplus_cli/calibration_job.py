@@ -22,10 +22,10 @@ from crplus_fast.calibration.fitting import FIT_METHODS, METHODS_OF
 from crplus_fast.conventions import check_choice, tail_of
 from crplus_fast.estimators import ESTIMATORS
 from crplus_fast.io import read_covariance, read_default_counts, read_portfolio, read_time_series
+from crplus_fast.io.record import doubts
 
 from . import console
-from .job import check_flagsfrom crplus_fast.io.record import doubts
-
+from .job import check_flags
 from .model_choice import (
     SectorInputs,
     build_model,

@@ -23,13 +23,19 @@ __all__ = [
     "run_suite",
     "verify_portfolio",
 ]
+_EXPORTS = {
+    "case": ("Case", "Row", "assert_matches_reference"),
+    "check": ("CheckResult",),
+    "portfolio": ("verify_portfolio",),
+    "result": ("Verification",),
+    "runner": ("run_suite",),
+    "strategies": ("cases", "conventions", "models"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # These load SymPy, which `verify.reconciliation` does not need.
-    for module in ("check", "result", "runner", "case", "strategies", "portfolio"):
-        if name in __all__ and name in vars(
-            found := importlib.import_module(f".{module}", __name__)
-        ):
-            return getattr(found, name)
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(importlib.import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -43,7 +43,7 @@ def compare(
     options = reading.options()
     book = read_portfolio(portfolio, ratings=flags.ratings, options=options)
     inputs = read_sector_inputs(book, flags, options)
-    notes = inputs.warnings + unused_notes(flags, inputs, names)
+    notes = [*inputs.warnings, *unused_notes(flags, inputs, names)]
     models: dict[str, Model | Fit] = {}
     failures: dict[str, InputError | NumericalError] = {}
     for name in names:
