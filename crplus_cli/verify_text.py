@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 from crplus_fast import NumericalError
 from verify import CheckResult, Verification
 
+from .certificate_text import print_certificate
 from .console import money, percent, print_fields, print_table, say
 from .job import Job
 from .run_text import print_setting
@@ -17,7 +19,9 @@ from .run_text import print_setting
 POINTS_SHOWN = 8
 
 
-def print_verification(result: Verification, job: Job | None = None) -> None:
+def print_verification(
+    result: Verification, job: Job | None = None, certificate: dict[str, Any] | None = None
+) -> None:
     if job is not None and (found := result.distribution) is not None:
         print_setting(job, found)
         say()
@@ -34,6 +38,9 @@ def print_verification(result: Verification, job: Job | None = None) -> None:
             if (more := len(lines) - POINTS_SHOWN) > 0:
                 lines[POINTS_SHOWN:] = [f"and {more:,} more, which --json lists"]
             _section(f"{check.name}: {check.status}", lines)
+    if certificate is not None:
+        say()
+        print_certificate(certificate)
     if result.poisson_approximation is not None:
         say()
         say("What the Poisson approximation costs")

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .. import console
 from ..model_options import Json, ModelFlags
 from ..read_options import ReadFlags
+from ..report_option import Report, check_report, hashing
 
 if TYPE_CHECKING:
     from verify import Verification
@@ -19,7 +20,12 @@ if TYPE_CHECKING:
     from ..job import Job
 
 
+#: With --certify the enclosures carry the proof, and the naive reference gets only this long.
+BUDGET_BESIDE_CERTIFICATE = 10.0
+
+
 def verify(
+    context: typer.Context,
     portfolio: Annotated[
         Path | None, typer.Argument(help="A portfolio file. Without one, the whole suite runs.")
     ] = None,
@@ -29,12 +35,22 @@ def verify(
     as_json: Json = False,
     budget: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="About how long the reference may take. Default: 60."),
+        typer.Option(
+            metavar="SECONDS",
+            help="About how long the reference may take. Default: 60, or 10 with --certify.",
+        ),
     ] = None,
     group: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Run only this group of the suite; may be repeated."),
     ] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove bounds on VaR, ES and sector contributions.")
+    ] = False,
+    digits: Annotated[
+        int | None, typer.Option(metavar="N", help="The digits to certify. Default: 20.")
+    ] = None,
+    report: Report = None,
 ) -> None:
     """Check a portfolio's figures against the reference, or run the verification suite."""
     from crplus_fast import InputError
@@ -42,25 +58,46 @@ def verify(
     from ..job import load
     from ..verify_text import print_verification
 
-    job = None
+    job, certificate = None, None
     if portfolio is None:
         given = [
             f.name for x in (flags, reading) for f in fields(x) if getattr(x, f.name) != f.default
         ]
-        if given or budget is not None:
-            name = (*given, "budget")[0].replace("_", "-")
+        more = {"certify": certify or None, "digits": digits, "budget": budget}
+        if given := given + [name for name, value in more.items() if value is not None]:
+            name = given[0].replace("_", "-")
             raise InputError(f"--{name} needs a portfolio; without one, the suite runs as it is")
+        if report is not None:
+            check_report(report)
         result = _suite(group)
     elif group:
         raise InputError("--group chooses checks of the suite, which runs without a portfolio")
     else:
-        job = load(portfolio, flags, reading)
+        digits = _digits(certify, digits)
+        check_report(report, [portfolio, *flags.files()])
+        with hashing(report) as files:
+            job = load(portfolio, flags, reading)
         console.warn(job.notes)
-        result = _portfolio(job, budget)
+        result = _portfolio(
+            job, BUDGET_BESIDE_CERTIFICATE if certify and budget is None else budget
+        )
+        if digits is not None:
+            result, certificate = _certified(result, job, digits)
+    if report is not None:
+        from crplus_fast.io import write_text
+
+        from ..report.verify import portfolio_page, suite_page
+
+        if job is None:
+            page = suite_page(context, result)
+        else:
+            page = portfolio_page(context, files, job, result, certificate)
+        write_text(page.html(), report)
     if as_json:
-        console.print_json(result.as_dict() | _subject(job, result))
+        proof = {"certificate": certificate} if certify else {}
+        console.print_json(result.as_dict() | _subject(job, result) | proof)
     else:
-        print_verification(result, job)
+        print_verification(result, job, certificate)
     if not result.passed:
         raise typer.Exit(1)
 
@@ -94,6 +131,38 @@ def _portfolio(job: Job, budget: float | None) -> Verification:
             announce=lambda text: console.tell(f"note: {text}"),
             progress=progress,
         )
+
+
+def _digits(certify: bool, digits: int | None) -> int | None:
+    """The digits to certify, or None for no certificate."""
+    from crplus_fast import InputError
+
+    if not certify:
+        if digits is not None:
+            raise InputError("--digits needs --certify")
+        return None
+    from verify.certification import check_digits
+
+    return check_digits(20 if digits is None else digits)
+
+
+def _certified(
+    result: Verification, job: Job, digits: int
+) -> tuple[Verification, dict[str, Any] | None]:
+    """The result with the certificate's checks among its own, and the certificate."""
+    from verify.certification import certify
+
+    if result.distribution is None:
+        return result, None
+    with console.progress() as progress:
+        found = certify(result.distribution, job.levels, digits=digits, progress=progress)
+    notes = result.notes
+    if result.not_checked:
+        notes += (
+            "what is listed as not checked concerns the naive reference; the certificate's "
+            "checks are of the whole book at this loss unit",
+        )
+    return replace(result, checks=result.checks + found.checks, notes=notes), found.as_dict()
 
 
 def _subject(job: Job | None, result: Verification) -> dict[str, object]:

@@ -131,7 +131,7 @@ class Figures:
 
     def _table(self, shares: Contributions, title: str, level: float, most: int) -> Table:
         es = shares.es[level]
-        columns = shares.expected_loss, shares.standard_deviation, shares.var[level], es
+        columns = es, shares.var[level], shares.expected_loss, shares.standard_deviation
         # Only the largest are sorted: there may be ten million.
         most = min(most, len(es))
         large = np.flatnonzero(es >= np.partition(es, -most)[-most])
@@ -141,9 +141,9 @@ class Figures:
         longest = float(es.max())
 
         def line(name: str, values: Sequence[float], bar: bool = True) -> list[Cell]:
-            share = f"{values[-1] / total:z.2%}" if total > 0 else ""
-            length = max(values[-1], 0) / longest if bar and longest > 0 else 0
-            return [name, *map(self.money, values), Bar(share, length)]
+            share = f"{values[0] / total:z.2%}" if total > 0 else ""
+            length = max(values[0], 0) / longest if bar and longest > 0 else 0
+            return [name, self.money(values[0]), Bar(share, length), *map(self.money, values[1:])]
 
         def name(row: int) -> str:
             given = row + 1 if shares.names is None else shares.names[row]
@@ -153,8 +153,8 @@ class Figures:
         if others := len(es) - len(top):
             sums = [float(x.sum(where=rest)) for x in columns]
             rows.append(line(f"({others:,} more)", sums, bar=False))
-        header = [title, "Expected loss", "Std deviation"]
-        header += [f"VaR {percent(level)}", f"ES {percent(level)}", "Share of ES"]
+        header = [title, f"ES {percent(level)}", "Share of ES", f"VaR {percent(level)}"]
+        header += ["Expected loss", "Std deviation"]
         return Table(
             header, rows, total=line("Total", [float(x.sum()) for x in columns], bar=False)
         )

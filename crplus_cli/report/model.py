@@ -58,12 +58,14 @@ MEANINGS = {
 }
 
 
-def model_section(job: Job, method: str, unit: float, unit_source: str | None = None) -> Section:
+def model_section(
+    job: Job, method: str, unit: float | None, unit_source: str | None = None
+) -> Section:
     source = unit_source or ("chosen automatically" if job.unit is None else "given")
     pairs: list[tuple[str, Cell]] = [
         ("Model", _explained(job.model.name, MODELS)),
         ("Method", _explained(method, METHODS)),
-        ("Loss unit", f"{unit:,.15g} ({source})"),
+        ("Loss unit", source if unit is None else f"{unit:,.15g} ({source})"),
         *convention_fields(job.model.name, vars(job.conventions)),
         *convention_fields(job.model.name, {"sector_variance": job.variance_source}),
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import typer
@@ -43,7 +44,7 @@ def portfolio_page(
 ) -> Page:
     found, failures = result.distribution, _failures(result)
     lines, warnings, notes = [], list(job.notes), list(result.notes)
-    shown, costs = [Section("Warnings", evidence.warning_blocks(warnings)[1:])], []
+    costs = []
     if found is not None:
         figures = Figures(found, job.levels)
         warnings += figures.warnings()
@@ -58,9 +59,12 @@ def portfolio_page(
         costs = [evidence.cost_section(figures, result.poisson_approximation)]
         lines += [APPROXIMATE] * found.approximate
     else:
-        shown.insert(0, failures)
+        shown = [
+            replace(failures, blocks=[*failures.blocks, *evidence.warning_blocks(warnings)]),
+            model_section(job, job.method, job.unit),
+        ]
     if certificate is not None:
-        lines.append(_certified(certificate))
+        lines.append(_certified(certificate, result))
     sections = [
         *shown,
         formula_section(job.model.name),
@@ -68,12 +72,12 @@ def portfolio_page(
         _checks(result, notes),
         *([] if certificate is None else [evidence.certificate_section(certificate)]),
         *costs,
-        evidence.not_checked_section([*result.not_checked, evidence.FITNESS]),
+        evidence.not_checked_section([*result.not_checked, _shared(job), evidence.FITNESS]),
         repeat_section(context, files),
     ]
     scope = (
-        "The fast library's figures were held against a reference implementation that shares no "
-        "code with it, and against closed forms."
+        f"The fast library's figures were held{', in part,' * bool(result.not_checked)} against "
+        "closed forms and a reference implementation that shares no code with it."
     )
     return Page("Verification report", subject(job), _verdict(result, scope, lines), sections)
 
@@ -124,13 +128,23 @@ def _verdict(result: Verification, scope: str, more: Sequence[str] = ()) -> Verd
     return Verdict("bad", headline, lines)
 
 
-def _certified(certificate: dict[str, Any]) -> str:
+def _certified(certificate: dict[str, Any], result: Verification) -> str:
+    if any(x.status == "failed" and x.name.startswith("certificate/") for x in result.checks):
+        return "The fast library's figures disagree with the certificate, which has proved bounds."
     levels = certificate["levels"]
     if all(level["status"] == "certified" for level in levels):
         digits = counted(certificate["digits"], "digit")
         return f"The banded model's VaR and ES, for the whole book, are certified to {digits}."
     found = "; ".join(f"at {percent(x['level'])}, {x['status']}" for x in levels)
     return f"The certificate: {found}."
+
+
+def _shared(job: Job) -> str:
+    """The steps that come before the two implementations part."""
+    steps = ["the reading of the files"]
+    steps += ["the fit to the covariance matrix"] * (job.fit is not None)
+    steps += ["the automatic choice of the loss unit"] * (job.unit is None)
+    return f"what both implementations start from: {'; '.join(steps)}"
 
 
 def _failures(result: Verification) -> Section:
