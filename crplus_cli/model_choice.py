@@ -85,7 +85,8 @@ def read_sector_inputs(
     """Read --sectors and --covariance, and refuse them if their variances differ."""
     with doubts() as warnings:
         table = None if flags.sectors is None else read_sectors(flags.sectors, options=options)
-        matrix = flags.covariance and read_covariance(flags.covariance, options=options)
+        path = flags.covariance
+        matrix = None if path is None else read_covariance(path, options=options)
     variance = {} if table is None else for_portfolio(portfolio, table.variance)
     if matrix is None:
         return SectorInputs(table, None, warnings)
