@@ -60,13 +60,12 @@ def against_bare_numpy() -> Iterator[Comparison]:
 
         def bare(book: Book = book, size: int = size) -> None:
             rates = peer.bare_banding(book)
-            # One set of K + 1 transforms for the loss, and one for the weighted distributions.
-            for row in 2 * [*rates, rates[0]]:
+            for row in [*rates, rates[0]]:
                 fft.rfft(row, size)
 
         times = best_times(book.figures, bare)
         what = f"C at unit {book.unit:,.0f}, from arrays"
-        yield Comparison(what, times[0], "bare banding and 2(K+1) FFTs", times[1], 3)
+        yield Comparison(what, times[0], "bare banding and K+1 FFTs", times[1], 3)
 
 
 def scaling() -> Iterator[Comparison]:

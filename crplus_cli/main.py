@@ -64,6 +64,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    # The matrices are small: threads gain nothing, and would tie the last digit to the core count.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A sector's name must not crash a terminal that cannot spell it.
         sys.stdout.reconfigure(errors="backslashreplace")

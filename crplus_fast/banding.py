@@ -11,7 +11,7 @@ import numpy as np
 from ._typing import Floats, Integers
 from .conventions import Conventions
 from .limits import MAX_CELLS, MAX_GRID_POINTS, check_size
-from .outcomes import ROUND_OFF, Outcomes, intensities, largest_loss, outcomes
+from .outcomes import ROUND_OFF, Outcomes, intensities, is_plain, largest_loss, outcomes
 from .portfolio import Portfolio
 
 #: Entries are kept for the contributions up to this many, and past it are computed again.
@@ -62,7 +62,9 @@ class Bands:
         """For each table shaped like `rates`, split the sum of rates * table by row and cause."""
         flat = np.zeros((len(tables), len(self.rates), self.width))
         flat[:, :, 1 : self.rates.shape[1]] = [table[:, 1:] for table in tables]
-        by_row = [np.zeros(len(self.portfolio)) for _ in tables]
+        # Fresh memory is the main cost here, and uncleared memory is the cheaper kind.
+        fresh = np.empty if is_plain(self.portfolio) else np.zeros
+        by_row = [fresh(len(self.portfolio)) for _ in tables]
         for entries in self.entries():
             for values, total in zip(flat.reshape(len(tables), -1), by_row, strict=True):
                 part = values.take(entries.cell, mode="clip")

@@ -11,7 +11,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from . import recursion, spectrum
 from ._typing import Bools, Floats, Progress
@@ -21,7 +20,7 @@ from .errors import NumericalError
 from .limits import MAX_GRID_POINTS, MAX_OPERATIONS
 from .series import padded
 from .solution import ACCURACY, EPSILON, PoissonSolution, Weighted, sum_after
-from .spectrum import WRAPPED, Spectrum
+from .spectrum import WRAPPED, Spectrum, fast_size
 
 #: A value is resolved where its estimated relative error is below this.
 RESOLVED = ACCURACY / 2
@@ -128,8 +127,10 @@ def _denoised(value: Floats, error: Floats) -> Floats:
 
 def _circles(law: CompoundLaw, grid: Grid) -> list[tuple[float, int]]:
     """The tilts, each with a transform size at which Chernoff's bound makes wrap-around vanish."""
-    plain = fft.next_fast_len(max(grid.length, 16), real=True)
+    plain = fast_size(max(grid.length, 16))
     circles = {0.0: plain}
+    if grid.tail == 1:
+        return list(circles.items())
     theta = grid.theta * np.concatenate([np.arange(32) / 32, 1 - 2.0 ** -np.arange(6, 14), [1]])
     cgf = law.cgf(theta)
     rungs = math.ceil(math.log(grid.tail) / math.log(TAIL) - 1e-9)
@@ -138,7 +139,7 @@ def _circles(law: CompoundLaw, grid: Grid) -> list[tuple[float, int]]:
         for k in range(min(least, len(theta) - 2), 0, -1):
             bound = (cgf[k + 1 :] - cgf[k] - math.log(WRAPPED)) / (theta[k + 1 :] - theta[k])
             if (size := max(bound.min() + 1, plain)) <= min(40 * plain, 4 * MAX_GRID_POINTS):
-                circles[float(theta[k])] = fft.next_fast_len(int(size), real=True)
+                circles[float(theta[k])] = fast_size(size)
                 break
     theta = -np.concatenate([[0], np.geomspace(min(0.3 / math.sqrt(law.cumulants[1]), 1), 20, 48)])
     cgf = law.cgf(theta)

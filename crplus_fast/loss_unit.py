@@ -106,7 +106,8 @@ def round_down(value: float) -> float:
 def _shortfalls(
     book: PoissonBook, levels: Sequence[float], conventions: Conventions
 ) -> list[float]:
-    solution = book.solve("fft", TAIL)
+    # A tail of 1 asks for no tilts. The absolute error of 1e-11 is far inside the tolerance.
+    solution = book.solve("fft", 1.0 if max(levels) < 1 - 1e-6 else TAIL)
     return [cut(solution, level, conventions).es * book.bands.unit for level in levels]
 
 

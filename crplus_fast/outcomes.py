@@ -61,6 +61,12 @@ def lgd_sources(portfolio: Portfolio) -> Iterator[tuple[LGDColumns, Bools | None
         yield columns, cause == k
 
 
+def is_plain(portfolio: Portfolio) -> bool:
+    """Whether every row has exactly one outcome: one cause and a fixed LGD."""
+    fixed = portfolio.lgd_columns.is_fixed and not portfolio.sector_lgd
+    return fixed and portfolio.memberships.row is None
+
+
 def largest_loss(portfolio: Portfolio, rate: Floats) -> float:
     """A bound on the loss from any one default that can happen."""
     fixed = portfolio.lgd_columns.is_fixed and not portfolio.sector_lgd

@@ -59,8 +59,15 @@ def exp(log: Floats, tick: Callable[[int], None] | None = None) -> Floats:
     taps = index * log
     index[0] = 1
     # One step grows by at most sum(taps), and a block must not overflow.
-    block = min(BLOCK, int(800 / math.log2(2 + taps.sum())))
-    scaled, doublings = _solve(taps, padded(np.ones(1), len(log)), index, block, True, tick)
+    block = min(BLOCK // 2, int(800 / math.log2(2 + taps.sum())))
+    matrix = _lower_toeplitz(-padded(taps, block))
+
+    def solve_block(values: Floats, start: int) -> Floats:
+        square = matrix[: len(values), : len(values)]
+        np.fill_diagonal(square, index[start : start + len(values)])
+        return _substitute(square, values)
+
+    scaled, doublings = _solve(taps, padded(np.ones(1), len(log)), block, solve_block, tick)
     # log 2 in two parts, the first short enough for its product to be exact.
     exponent = (log[0] + doublings * 0.693147182464599609375) - doublings * 1.904654299957768e-09
     return scaled * math.exp(exponent)
@@ -69,34 +76,23 @@ def exp(log: Floats, tick: Callable[[int], None] | None = None) -> Floats:
 def _solve(
     taps: Floats,
     source: Floats,
-    diagonal: Floats,
     block: int,
-    rescale: bool = False,
+    solve_block: Callable[[Floats, int], Floats],
     tick: Callable[[int], None] | None = None,
 ) -> tuple[Floats, int]:
-    """Solve diagonal_n y_n = source_n + sum_(j>0) taps_j y_(n-j); return y / 2^e, and e.
+    """Solve d_n y_n = source_n + sum_(j>0) taps_j y_(n-j); return y / 2^e, and e.
 
-    This is an IIR filter. `scipy.signal.lfilter` cannot vary the diagonal or rescale, and takes
-    longer to import than most books take to run. A block is a triangular solve; finished blocks
-    are passed on to later ones in runs that double, so that long sums are matrix products.
+    This is an IIR filter. `scipy.signal.lfilter` cannot vary d or rescale, and takes longer to
+    import than most books take to run. ``solve_block(values, start)`` solves within one block;
+    finished blocks are passed on in runs that double, so that long sums are matrix products.
     """
-    from scipy.linalg.blas import dtrsv
-
-    length = len(source)
+    length, y, doublings = len(source), source.copy(), 0
     reach = int(np.flatnonzero(taps[1:length]).max(initial=-1)) + 1
-    if reach == 0:
-        return source / diagonal, 0
-    block = min(block, length)
     taps = taps[: reach + 1]
-    column = np.concatenate([np.zeros(block - 1), -padded(taps, block)])
-    matrix = np.asfortranarray(sliding_window_view(column, block)[:, ::-1]).copy(order="F")
-    y, doublings = source.copy(), 0
     for number, start in enumerate(range(0, length, block), 1):
         end = min(start + block, length)
-        square = matrix[: end - start, : end - start]
-        np.fill_diagonal(square, diagonal[start:end])
-        y[start:end] = dtrsv(square, y[start:end], lower=1)
-        if rescale and (peak := y[start:end].max()) > 2.0**64:
+        y[start:end] = solve_block(y[start:end], start)
+        if (peak := y[start:end].max()) > 2.0**64:
             shift = math.frexp(peak)[1]
             y *= 2.0**-shift
             doublings += shift
@@ -106,6 +102,27 @@ def _solve(
         if tick is not None and number % 64 == 0:
             tick(end)
     return y, doublings
+
+
+def _lower_toeplitz(column: Floats) -> Floats:
+    index = np.arange(len(column))
+    return np.asarray(padded(column, 2 * len(column))[index[:, None] - index])
+
+
+def _substitute(lower: Floats, values: Floats) -> Floats:
+    """Forward substitution. Reversed, the matrix is upper triangular, so LAPACK never pivots."""
+    return np.asarray(np.linalg.solve(lower[::-1, ::-1], values[::-1])[::-1], np.float64)
+
+
+def _divide(pivot: float, taps: Floats, source: Floats) -> Floats:
+    """source(z) / (pivot - sum_(j>0) taps_j z^j)."""
+    if not taps[1:].any():
+        return source / pivot
+    block = min(BLOCK, len(source))
+    denominator = np.append(pivot, -taps[1:block])
+    inverse = _lower_toeplitz(_substitute(_lower_toeplitz(denominator), np.eye(1, block)[0]))
+    y, doublings = _solve(taps, source, block, lambda x, _: inverse[: len(x), : len(x)] @ x)
+    return np.ldexp(y, doublings)
 
 
 class Series:
@@ -129,7 +146,7 @@ class Series:
                 out[:, n] = (out[:, n] + variance * earlier) / pivot
             return out
         for f, v in enumerate(variance):
-            out[f] = _solve(v * x[f], out[f], np.full(length, pivot[f]), BLOCK)[0]
+            out[f] = _divide(pivot[f], v * x[f], out[f])
         return out
 
 

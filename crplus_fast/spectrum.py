@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from ._typing import Array, Complexes, Floats, Integers
 from .compound import CompoundLaw
@@ -24,6 +25,9 @@ NOISE_MARGIN = 16
 #: Direct sums replace a transform while they cost less than this many times as much.
 DIRECT_ADVANTAGE = 1.0
 _CHUNK_CELLS = 1 << 16
+_FAST_SIZES: list[int] = sorted(
+    2**a * 3**b * 5**c for a in range(1, 33) for b in range(7) for c in range(5)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +97,8 @@ class Spectrum:
         return np.where(alone, 1, 2) / self.size
 
     def _noise(self, noise: Floats) -> Array:
-        spread: Array = np.sqrt(2 * np.square(noise).sum(axis=-1)) / self.size
-        return NOISE_MARGIN * spread + WRAPPED
+        spread = np.sqrt(2 * np.square(noise).sum(axis=-1)) / self.size
+        return np.asarray(NOISE_MARGIN * spread + WRAPPED)
 
     def _invert(self, values: Complexes) -> Floats:
         full = np.zeros((*values.shape[:-1], self.frequency[-1] + 1), np.complex128)
@@ -120,6 +124,14 @@ class Spectrum:
             ends, ratio, out=np.full(len(ends), points + 0j), where=ratio != 0
         )
         return total
+
+
+def fast_size(least: float) -> int:
+    """The least even number from `least` up with no prime factor above 5.
+
+    With this, NumPy's FFT serves, and a run saves the third of a second that SciPy takes to load.
+    """
+    return _FAST_SIZES[bisect_left(_FAST_SIZES, least)]
 
 
 def evaluate(law: CompoundLaw, theta: float, size: int) -> Spectrum:
@@ -156,10 +168,9 @@ def _frequencies(
     |G| is at most M at the real parts of the P_k, and M is increasing. Between the nodes of a
     short transform, a real part exceeds its end values by at most h^2 / 8 times its curvature.
     """
-    nodes = fft.next_fast_len(max(4 * law.top, 256), real=True)
+    nodes = fast_size(max(4 * law.top, 256))
     if 2 * nodes > size or len(rates) * nodes > MAX_CELLS / 4:
         return np.arange(size // 2 + 1)
-    nodes += nodes % 2
     real = fft.rfft(_dense(law, rates), nodes).real
     curvature = rates @ np.square(law.support, dtype=np.float64)
     slack = (2 * np.pi / nodes) ** 2 / 8 * curvature - rates.sum(axis=1)

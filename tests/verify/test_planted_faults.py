@@ -47,11 +47,11 @@ FAULTS = {
         "measures", "var -= excess / mass", "var -= 1 - excess / mass",
         "agreement/interpolated-coherent"),
     "wrapped grid": (
-        "fourier", "fft.next_fast_len(int(size), real=True)", "plain", "closed-forms/variance-25"),
+        "fourier", "fast_size(size)", "plain", "closed-forms/variance-25"),
     "grid ends where the report does": (
         "compound", "min(tail, any_loss) * GUARD", "min(tail, any_loss)", RECURSION),
     "no tilt": (
-        "fourier", "list(circles.items())", "list(circles.items())[:1]", FFT),
+        "fourier", "if grid.tail == 1:", "if grid.tail:", FFT),
     "tilt not undone": (
         "spectrum", "self._tilted[part] * untilt,", "self._tilted[part],", FFT),
     "pruning too eager": (
@@ -67,7 +67,7 @@ FAULTS = {
     "log recursion without its 1 / n": (
         "series", "out[:, 1:] /= index[1:]", "out[:, 1:] /= 1", RECURSION),
     "log recursion with the sign misprinted": (
-        "series", "_solve(v * x[f],", "_solve(-v * x[f],", RECURSION),
+        "series", "pivot[f], v * x[f],", "pivot[f], -v * x[f],", RECURSION),
     "start value underflows": (
         "series", "scaled * math.exp(exponent)", "np.ldexp(scaled * math.exp(log[0]), doublings)",
         "closed-forms/poisson-744"),
