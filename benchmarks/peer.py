@@ -41,7 +41,9 @@ def solve(book: Book, points: int, contributions: bool = True) -> Any:
         for name, rates, variance in zip(book.names, bare_banding(book), book.variance, strict=True)
     ]
     portfolio = Portfolio("book", lines)
-    portfolio.update(log2=math.ceil(math.log2(points)), bs=book.unit, add_exa=contributions)
+    # By default it approximates a sector with over 100 expected defaults.
+    log2 = math.ceil(math.log2(points))
+    portfolio.update(log2=log2, bs=book.unit, add_exa=contributions, approximation="exact")
     return portfolio
 
 
