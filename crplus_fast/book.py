@@ -9,15 +9,15 @@ import numpy as np
 
 from . import convolution, methods
 from ._typing import Floats, Progress
+from .atoms import Atoms
 from .banding import Bands, Shares, band
 from .compound import CompoundLaw
-from .conventions import Conventions
-from .convolution import Atoms
+from .conventions import TAIL, Conventions
 from .errors import RowProblems
 from .limits import MAX_GRID_POINTS, check_size
 from .models import Bernoulli, Model
 from .portfolio import Portfolio
-from .solution import Solution
+from .solution import EPSILON, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,15 @@ class PoissonBook:
     def largest_total(self) -> float:
         """The largest loss that can happen."""
         return math.inf if self.law.top else 0.0
+
+    @property
+    def chance_of_loss(self) -> float:
+        """P(L > 0)."""
+        return self.law.chance_of_loss
+
+    def grid_points(self) -> float:
+        """The length of the grid that a solution needs."""
+        return min(self.law.grid(TAIL).length, self.largest_total) if self.law.top else 0
 
     def solve(self, method: str, tail: float, progress: Progress | None = None) -> Solution:
         return methods.solve(self.law, method, tail, progress)
@@ -63,6 +72,11 @@ class BernoulliBook(PoissonBook):
     def largest_total(self) -> float:
         return float(self.atoms.top @ self.atoms.count)
 
+    @property
+    def chance_of_loss(self) -> float:
+        chance = np.minimum(self.atoms.moment(0), 1 - EPSILON)
+        return -math.expm1(float(self.atoms.count @ np.log1p(-chance)))
+
     def solve(self, method: str, tail: float, progress: Progress | None = None) -> Solution:
         if self.law.top == 0:
             return super().solve(method, tail, progress)
@@ -72,7 +86,7 @@ class BernoulliBook(PoissonBook):
 
     def moment_shares(self) -> list[Shares]:
         atoms = self.atoms
-        gap = atoms.band - atoms.moment(1)[atoms.row]
+        gap = atoms.band - atoms.mean[atoms.row]
         return [atoms.shares(np.ones(len(gap))), atoms.shares(gap)]
 
 

@@ -71,6 +71,11 @@ class CompoundLaw:
         total: Floats = (series[0] + self.factors.log_mgf(series[1:], SERIES)) * factorials
         return total[1:]
 
+    @cached_property
+    def chance_of_loss(self) -> float:
+        """P(L > 0)."""
+        return -math.expm1(float(self.cgf(np.array([-750.0]))[0]))
+
     def chernoff(self, tail: float) -> tuple[int, float]:
         """A length N > top with P(L >= N) <= tail, and the theta whose bound proves it.
 
@@ -87,7 +92,7 @@ class CompoundLaw:
     def grid(self, tail: float) -> Grid:
         """The grid on which tail probabilities down to `tail` keep their relative accuracy."""
         # A book that hardly ever loses anything is measured against its chance of any loss.
-        any_loss = -math.expm1(float(self.cgf(np.array([-750.0]))[0]))
+        any_loss = self.chance_of_loss
         beyond = max(min(tail, any_loss) * GUARD, 1e-305)
         return Grid(*self.chernoff(beyond), tail, beyond)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from .errors import InputError
 
@@ -57,9 +58,14 @@ def check_choice(what: str, value: str, choices: Sequence[str]) -> None:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
 
 
+def as_float(value: float) -> float:
+    """A number of any type as a float. A float32 0.99 means 0.99, not 0.9900000095."""
+    return float(str(value) if getattr(value, "itemsize", 8) < 8 else value)
+
+
 def as_typed(value: float) -> Fraction:
     """The shortest decimal that rounds to `value`: what a person typed to get it."""
-    return Fraction(Decimal(repr(float(value))))
+    return Fraction(Decimal(repr(as_float(value))))
 
 
 def tail_of(level: float) -> float:
@@ -72,8 +78,10 @@ def tail_of(level: float) -> float:
 
 def as_levels(levels: float | Iterable[float]) -> tuple[float, ...]:
     """One level or several as a checked tuple, in order and without repeats."""
-    given = levels if isinstance(levels, Iterable) else [levels]
-    unique = tuple(dict.fromkeys(map(float, given)))
+    given: Any = (
+        levels if isinstance(levels, Iterable) and getattr(levels, "ndim", 1) > 0 else [levels]
+    )
+    unique = tuple(dict.fromkeys(map(as_float, given)))
     for level in unique:
         tail_of(level)
     return unique

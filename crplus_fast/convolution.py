@@ -9,18 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from . import series
 from ._typing import Floats, Integers, Progress
-from .banding import Bands, Shares
+from .atoms import Atoms, no_loss
+from .banding import Bands
 from .compound import Grid
-from .errors import RowProblems
 from .limits import MAX_OPERATIONS, check_size
-from .memberships import sum_by
 from .series import padded
 from .solution import EPSILON, Joint, Solution, sum_before
 
@@ -28,78 +26,6 @@ from .solution import EPSILON, Joint, Solution, sum_before
 BATCH_CELLS = 1 << 20
 #: Trailing coefficients are dropped only where float64 is about to lose them anyway.
 _UNDERFLOW = 1e-305
-
-
-@dataclass(frozen=True, eq=False)
-class Atoms:
-    """One obligor of `row` loses `band` > 0 units from `cause` with `probability`."""
-
-    row: Integers
-    cause: Integers
-    band: Integers
-    probability: Floats
-    count: Floats
-    causes: int
-
-    @classmethod
-    def of(cls, bands: Bands) -> Atoms:
-        portfolio, parts = bands.portfolio, []
-        for entries in bands.entries():
-            row = entries.row
-            if isinstance(row, slice):
-                row = row.start + np.arange(len(entries.cell))
-            for shift, rate in enumerate((entries.rate, entries.above)):
-                if rate is not None:
-                    cause, band = np.divmod(entries.cell + shift, bands.width)
-                    live = (band > 0) & (rate > 0)
-                    parts.append((row[live], cause[live], band[live], rate[live]))
-        rows, cause, band, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
-        atoms = cls(
-            rows, cause, band, rate / portfolio.count[rows], portfolio.count, len(bands.rates)
-        )
-        chance, problems = atoms.moment(0), RowProblems(portfolio.origin)
-        problems.add(
-            (portfolio.pd > 1) | (chance > 1 + 1e-12),
-            "pd",
-            lambda i: (
-                f"{portfolio.pd[i]:g} is an expected count, which the Bernoulli model cannot use"
-                if portfolio.pd[i] > 1
-                else f"rounding scales this PD to {chance[i]:g}, which the Bernoulli model "
-                "cannot use; choose another rounding or a smaller loss unit"
-            ),
-        )
-        problems.raise_any()
-        return atoms
-
-    def moment(self, order: int) -> Floats:
-        """E[loss^order; loss > 0] of one obligor of each row."""
-        return sum_by(self.row, self.probability * self.band ** float(order), len(self.count))
-
-    @cached_property
-    def top(self) -> Integers:
-        """Each row's largest loss."""
-        top = np.zeros(len(self.count), np.intp)
-        np.maximum.at(top, self.row, self.band)
-        return top
-
-    @cached_property
-    def cumulants(self) -> Floats:
-        """Orders 1 to 4 of the total, from each obligor's central moments."""
-        mean, survival = self.moment(1), _survival(self.moment(0))
-        gap = self.band - mean[self.row]
-        second, third, fourth = (
-            sum_by(self.row, self.probability * gap**n, len(mean)) + survival * (-mean) ** n
-            for n in (2, 3, 4)
-        )
-        by_row = np.array([mean, second, third, fourth - 3 * second**2])
-        return np.asarray((by_row * self.count).sum(axis=1))
-
-    def shares(self, value: Floats) -> Shares:
-        """Split the sum of count * probability * band * value over the atoms."""
-        part = self.count[self.row] * self.probability * self.band * value
-        return Shares(
-            sum_by(self.row, part, len(self.count)), sum_by(self.cause, part, self.causes)
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +56,7 @@ class _Tree:
                 index, place = by_rank[part], ranks[part] - start
                 leaves = np.zeros((len(batch), atoms.top[batch[-1]] + 1))
                 np.add.at(leaves, (place, atoms.band[index]), atoms.probability[index])
-                leaves[:, 0] = _survival(leaves.sum(axis=1))
+                leaves[:, 0] = no_loss(leaves.sum(axis=1))
                 yield index, place, leaves, atoms.count[batch]
 
     def multiply(self, a: Floats, b: Floats) -> Floats:
@@ -230,11 +156,6 @@ def solve(atoms: Atoms, grid: Grid, progress: Progress | None = None) -> Bernoul
     beyond = 0.0 if levels[-1].shape[1] == support else grid.mass_beyond
     error = EPSILON * (32 + 4 * math.sqrt(length))
     return BernoulliSolution("convolution", levels[-1][0], beyond, error, tree, levels)
-
-
-def _survival(chance: Floats) -> Floats:
-    # A PD of 1 that banding has split must still leave exactly nothing.
-    return np.where(chance > 1 - 4 * EPSILON, 0, 1 - chance)
 
 
 def _correlate_rows(signal: Floats, kernel: Floats, length: int) -> Floats:

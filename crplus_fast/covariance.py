@@ -9,7 +9,7 @@ from typing import SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._columns import floats
+from ._columns import check_order, floats
 from ._typing import Floats
 from .errors import InputError
 
@@ -25,6 +25,7 @@ class Covariance:
         names, values = tuple(map(str, sectors)), floats(matrix, "the covariance matrix")
         if not names or values.shape != (len(names), len(names)) or len(set(names)) < len(names):
             raise InputError("a covariance matrix needs one row and one column for each sector")
+        check_order(matrix, names, "the covariance matrix")
         _check(names, values)
         values = (values + values.T) / 2
         values.flags.writeable = False

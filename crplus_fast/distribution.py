@@ -38,8 +38,8 @@ _DEPTHS = (TAIL, 1e-24, 1e-48, 1e-96, 1e-192, 1e-290)
 class LossDistribution:
     """The law of a portfolio's loss, made by `loss_distribution`. Money is in its currency.
 
-    `pmf`, `cdf`, `sf`, `ppf`, `mean` and `std` mean what they do in `scipy.stats`. Tail
-    probabilities are accurate in relative terms: asking below 1e-12 computes a longer grid.
+    `pmf`, `cdf`, `sf`, `ppf`, `mean` and `std` mean what they do in `scipy.stats`. Both
+    tails are accurate in relative terms: asking below 1e-12 in either computes more.
     """
 
     model: Model
@@ -113,7 +113,8 @@ class LossDistribution:
     def pmf(self, loss: ArrayLike) -> Floats | float:
         """P(L = loss), which is 0 off the lattice."""
         point, on_lattice = self._points(loss)
-        return self._far(np.where(on_lattice, point, -1), "pmf", 0)
+        point = np.where(on_lattice, point, -1)
+        return self._with_left_tail(point, self._far(point, "pmf", 0), summed=False)
 
     @overload
     def sf(self, loss: float) -> float: ...
@@ -131,7 +132,7 @@ class LossDistribution:
         """P(L <= loss)."""
         point, cdf = self._points(loss)[0], self._solution.cdf
         values = np.where(point < 0, 0, cdf[np.clip(point, 0, len(cdf) - 1).astype(np.intp)])
-        return values if values.ndim else float(values)
+        return self._with_left_tail(point, values, summed=True)
 
     @overload
     def ppf(self, level: float) -> float: ...
@@ -272,6 +273,18 @@ class LossDistribution:
         slack = np.abs(x) * ROUND_OFF
         point = np.floor(x + slack)
         return point, x - point <= slack
+
+    @cached_property
+    def _left_tail(self) -> Floats:
+        return self._solution.left_tail()
+
+    def _with_left_tail(self, point: Floats, values: ArrayLike, summed: bool) -> Floats | float:
+        """`values`, with those where the CDF is below 1e-12 computed to their own accuracy."""
+        out, end = np.array(values, np.float64), np.searchsorted(self._solution.cdf, TAIL)
+        if (left := (point >= 0) & (point < end)).any():
+            column = np.cumsum(self._left_tail[:end]) if summed else self._left_tail
+            out[left] = column[np.asarray(point)[left].astype(np.intp)]
+        return out if out.ndim else float(out)
 
     def _far(self, point: Floats, column: str, below_zero: float) -> Floats | float:
         """Look up `pmf` or `sf`, each point in the shortest solution that resolves it."""

@@ -8,7 +8,7 @@ from . import loss_unit
 from ._typing import Progress
 from .banding import row_rates
 from .book import PoissonBook, applicable, check_sectors, prepare
-from .conventions import LEVELS, TAIL, Conventions, as_levels, check_choice
+from .conventions import LEVELS, TAIL, Conventions, as_float, as_levels, check_choice
 from .distribution import LossDistribution
 from .errors import InputError, NumericalError
 from .estimators import sector_variances
@@ -55,9 +55,7 @@ def loss_distribution(
     NumericalError
         If the probabilities disagree with the closed-form moments, or the method broke down.
     """
-    if not isinstance(portfolio, Portfolio):
-        raise TypeError("expected a Portfolio; read_portfolio makes one from a file or a frame")
-    model = CreditRiskPlus(sector_variances(portfolio)) if model is None else model
+    model = model_for(portfolio, model)
     conventions = applicable(model, conventions)
     check_choice("method", method, METHODS)
     notes = _method_notes(model, method)
@@ -70,13 +68,24 @@ def loss_distribution(
         model, conventions, choice.book, method, solution, choice.notes + notes, choice.change
     )
     check = result._self_check
-    if not (check.passed or result.approximate or solution.warnings):
+    # A warning excuses lost digits, but not an FFT that has missed the losses altogether.
+    excused = solution.warnings and (solution.method != "fft" or check.mean_error < 1e-4)
+    if not (check.passed or result.approximate or excused):
         raise NumericalError(
             f"the probabilities by the method {solution.method!r} miss their closed forms: the "
             f"total by {check.mass_error:.1e}, the mean by {check.mean_error:.1e} and the "
             f"variance by {check.variance_error:.1e}; try the method 'recursion' or another unit"
         )
     return result
+
+
+def model_for(portfolio: Portfolio, model: Model | None) -> Model:
+    """`model`, or the default one. Raises `TypeError` if either argument is of another kind."""
+    if not isinstance(portfolio, Portfolio):
+        raise TypeError("expected a Portfolio; read_portfolio makes one from a file or a frame")
+    if not isinstance(model, Model | None):
+        raise TypeError(f"expected a model, such as Poisson(), not {model!r}")
+    return CreditRiskPlus(sector_variances(portfolio)) if model is None else model
 
 
 def banded(
@@ -110,7 +119,7 @@ def too_fine(
     if conventions.rounding == "ceil":
         # Every default loses at least one unit, so a larger unit may not shorten the grid.
         book = prepare(portfolio, model, better, conventions)
-        if min(book.law.grid(TAIL).length, book.largest_total) > MAX_GRID_POINTS / 20:
+        if book.grid_points() > MAX_GRID_POINTS / 20:
             remedy += ", with --rounding stochastic"
     asked = "the automatic loss unit" if unit is None else f"the loss unit {unit:.15g}"
     return portfolio.origin.error(f"{asked} needs {error}; {remedy}")
@@ -127,7 +136,7 @@ def _at_unit(
         points = loss_unit.reach(portfolio, model, conventions) / unit
         if points > 4 * MAX_GRID_POINTS:
             check_size("grid points", points, MAX_GRID_POINTS)
-    return prepare(portfolio, model, float(unit), conventions)
+    return prepare(portfolio, model, as_float(unit), conventions)
 
 
 def _method_notes(model: Model, method: str) -> tuple[str, ...]:

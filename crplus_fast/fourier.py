@@ -8,6 +8,7 @@ circles, and each point is taken from the one whose estimated error is least the
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,15 @@ class FourierSolution(PoissonSolution):
     spectra: tuple[Spectrum, ...]
     smooth: bool
     may_recurse: bool
+
+    def left_tail(self) -> Floats:
+        end = int(np.searchsorted(self.cdf, TAIL))
+        pmf, error = np.zeros(end), np.full(end, np.inf)
+        for theta, size in _left_circles(self.law, end):
+            part = slice(0, min(end, size))
+            circle = spectrum.evaluate(self.law, theta, size)
+            _keep_better(pmf[part], error[part], *circle.probabilities(part))
+        return np.concatenate([_denoised(pmf, error), self.pmf[end:]])
 
     def weighted(self, quantile: int) -> Weighted:
         law = self.law
@@ -102,7 +112,7 @@ def solve(
     smooth = bool((error[body] <= RESOLVED * pmf[body]).all())
     warnings: tuple[str, ...] = ()
     if worst > RESOLVED:
-        trusted = sf[sf_error <= RESOLVED * sf].min(initial=1)
+        trusted = sf[: np.argmax(sf_error > RESOLVED * sf)].min(initial=1)
         warnings = (
             f"the FFT holds tail probabilities to {ACCURACY:g} only down to {trusted:.0e}, and "
             f"further out to {worst:.0e}; the method 'recursion' resolves them, with a larger "
@@ -145,6 +155,22 @@ def _circles(law: CompoundLaw, grid: Grid) -> list[tuple[float, int]]:
     cgf = law.cgf(theta)
     circles[float(theta[_least_tilt(-theta, cgf, math.log(TAIL), -1)])] = plain
     return list(circles.items())
+
+
+def _left_circles(law: CompoundLaw, end: int) -> Iterator[tuple[float, int]]:
+    """Tilts and sizes whose laws lie three deviations apart, from `end` to underflow."""
+    theta = -np.append(0, np.geomspace(min(0.3 / math.sqrt(law.cumulants[1]), 1), 40, 600))
+    cgf = law.cgf(theta)
+    mean = np.diff(cgf) / np.diff(theta)
+    apart = np.cumsum(np.sqrt(np.abs(np.diff(mean) * np.diff(theta[1:]))))
+    for k in np.flatnonzero(np.diff(apart // 3, prepend=-1, append=np.inf)) + 1:
+        if k + 1 < len(mean) and mean[np.searchsorted(apart, apart[k - 1] + 3)] > end:
+            continue
+        reach = (cgf[:k] - cgf[k] - math.log(WRAPPED)) / (theta[:k] - theta[k])
+        size = min(reach.min(), law.chernoff(WRAPPED)[0])
+        yield float(theta[k]), fast_size(max(size + 1, law.top + 1, 16))
+        if cgf[k] - theta[k] * mean[k - 1] < -720:
+            return
 
 
 def _least_tilt(size: Floats, cgf: Floats, log_tail: float, side: int = 1) -> int:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ._columns import check_range, per_row
 from ._typing import Floats, Integers
 from .errors import InputError, RowProblems
-from .limits import MAX_LGD_TRIALS
+from .limits import MAX_LGD_TRIALS, NARROWEST_BETA
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,17 @@ class LGDColumns:
         values = np.concatenate([law.values for law in self.laws])
         return first, values, np.concatenate([law.probabilities for law in self.laws])
 
+    def largest(self) -> Floats:
+        """Each row's largest LGD."""
+        largest = self.mean
+        for spread in (self.trials, self.standard_deviation):
+            if spread is not None:
+                largest = np.where((spread > 0) & (self.mean > 0), 1, largest)
+        if self.law is not None:
+            of_law = np.array([max(law.values) for law in self.laws])
+            largest = np.where(self.law >= 0, of_law[self.law], largest)
+        return largest
+
     def second_moment(self) -> Floats:
         """E[LGD^2] of each row."""
         moment = self.mean**2
@@ -112,6 +123,11 @@ class LGDColumns:
                     f"standard deviation below {most[row]:.6g}"
                 ),
             )
+            problems.add(
+                (spread > 0) & (spread < most * NARROWEST_BETA),
+                "lgd_sd",
+                lambda row: f"{spread[row]:g} is too small to integrate; write 0 for a fixed LGD",
+            )
         if trials is not None and spread is not None:
             problems.add(
                 (trials > 0) & (spread > 0),
@@ -137,8 +153,11 @@ def lgd_columns(lgd: LGD, rows: int) -> LGDColumns:
     if isinstance(lgd, BetaLGD):
         spread = per_row(lgd.standard_deviation, "lgd_sd", rows)
         return LGDColumns(per_row(lgd.mean, "lgd", rows), standard_deviation=spread)
-    if isinstance(lgd, list | tuple) and any(isinstance(item, Law) for item in lgd):
-        return _mixed_laws(lgd, rows)
+    items: Any = lgd
+    if str(getattr(lgd, "dtype", "")).lower() == "object" and np.iterable(lgd):
+        items = list(items)
+    if isinstance(items, list | tuple) and any(isinstance(item, Law) for item in items):
+        return _mixed_laws(items, rows)
     return LGDColumns(per_row(lgd, "lgd", rows))
 
 

@@ -10,6 +10,10 @@ MAX_CELLS = 300_000_000
 MAX_OPERATIONS = 3e12
 #: Pairs of a row and a band, over a book with random LGD.
 MAX_OUTCOMES = 1_000_000_000
+#: Those of beta LGDs, at two incomplete beta functions each: a few minutes.
+MAX_BETA_OUTCOMES = 100_000_000
+#: The least standard deviation of a beta LGD, over the most. SciPy's integral fails further down.
+NARROWEST_BETA = 1e-6
 MAX_LGD_TRIALS = 10_000
 MAX_COUNT = 1e12
 MAX_EXPOSURE = 1e30

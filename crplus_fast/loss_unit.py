@@ -4,24 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ._typing import Progress
+from ._typing import Floats, Progress
 from .banding import row_rates
 from .book import PoissonBook, prepare
-from .conventions import TAIL, Conventions, as_typed
+from .conventions import TAIL, Conventions, as_typed, tail_of
 from .limits import PastLimitError
-from .measures import cut
-from .models import Bernoulli, Model
-from .outcomes import ROUND_OFF, largest_loss
+from .measures import Cut, cut
+from .models import Bernoulli, Model, Poisson
+from .outcomes import ROUND_OFF, largest_loss, lgd_sources, row_losses
 from .portfolio import Portfolio
 from .unbanded import unbanded_moments
 
 TOLERANCE = 5e-4
 #: The search gives up, and says so, before its grids pass this many points.
-_LONGEST_GRID = 4_000_000
+_LONGEST_GRID = 2_000_000
+#: The same where the cost grows as the square of the grid: some seconds.
+_LONGEST_QUADRATIC = 400_000
+#: A VaR of fewer units than this is worth a warning.
+_COARSE_VAR = 50
+#: From this many rows on, a fine-grained Bernoulli book is tried as a Poisson one.
+_MANY_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,57 +51,197 @@ def choose(
 
     A book whose losses all lie on a coarse enough lattice gets that lattice, and no banding error.
     """
-    mean, variance = unbanded_moments(portfolio, model, conventions.intensity)
-    if mean == 0:
-        return Choice(prepare(portfolio, model, 1.0, conventions), 0.0)
-    unit = _first_guess(portfolio, model, conventions, mean, variance)
-    lattice = _common_divisor(portfolio)
-    choice = None
+    search = _Search(portfolio, model, conventions, levels)
+    if search.moments[0] == 0:
+        return Choice(search.book(1.0), 0.0)
+    unit, lattice, trial = search.first_guess(), _common_divisor(portfolio), None
     for attempt in range(1, 30):
-        if lattice >= unit / 10:
-            return Choice(prepare(portfolio, model, lattice, conventions), 0.0)
-        book = prepare(portfolio, model, unit, conventions)
         try:
-            halved = prepare(portfolio, model, float(as_typed(unit) / 2), conventions)
-            coarse, fine = (_shortfalls(x, levels, conventions) for x in (book, halved))
+            if lattice >= unit / 10:
+                exact = search.book(lattice)
+                if lattice >= unit or exact.grid_points() <= search.longest:
+                    return Choice(exact, 0.0)
+            book = search.book(unit)
+            if attempt == 1 and search.too_long(book):
+                unit = search.finest(book)
+                continue
+            trial = search.trial(book)
         except PastLimitError:
-            choice = choice or Choice(book, None)
             break
-        change = max(abs(b / a - 1) if a else 0.0 for a, b in zip(coarse, fine, strict=True))
-        choice = Choice(book, change)
-        # Both units may round a few large losses alike, so the moments must be near as well.
-        far = (book.cumulants[0] + 3 * math.sqrt(book.cumulants[1])) * unit
-        change = max(change, abs(far / (mean + 3 * math.sqrt(variance)) - 1) / 3)
         if progress is not None:
-            progress("choosing the loss unit", attempt, attempt + (change >= TOLERANCE))
-        if change < TOLERANCE:
-            return choice
-        finer = round_down(unit * max(0.1, min(0.5, math.sqrt(TOLERANCE / change))))
-        if 2 * halved.law.grid(TAIL).length * unit / (2 * finer) > _LONGEST_GRID:
+            progress("choosing the loss unit", attempt, attempt + (trial.doubt >= TOLERANCE))
+        if trial.doubt < TOLERANCE:
+            break
+        finer = round_down(unit * max(0.1, min(0.5, math.sqrt(TOLERANCE / trial.doubt))))
+        if (finer := max(finer, search.finest(trial.book))) >= unit:
             break
         unit = finer
-    assert choice is not None
-    moved = "an unknown amount" if choice.change is None else f"{choice.change:.3%}"
-    note = (
-        f"no loss unit of a workable size settles ES to {TOLERANCE:.2%}: halving the one used "
-        f"moves it by {moved}; see the banding error. The rounding 'stochastic' and the "
-        "shortfall 'coherent' settle soonest"
+    if trial is None:
+        return Choice(search.book(unit), None, (_unsettled("it could not be halved"),))
+    return Choice(trial.book, trial.change, trial.notes())
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One unit: `change` is what halving it does to ES, and `doubt` adds what that cannot show.
+
+    `coarse` holds the VaRs, in units by level, that it hardly resolves.
+    """
+
+    book: PoissonBook
+    change: float
+    doubt: float
+    coarse: dict[float, int]
+
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if self.doubt >= TOLERANCE:
+            finding = f"halving the one used moves it by {self.change:.3%}"
+            if self.doubt > 2 * self.change:
+                finding += f", but it may be off by {self.doubt:.2%}"
+            notes.append(_unsettled(finding))
+        if self.coarse:
+            level, units = min(self.coarse.items(), key=lambda item: item[1])
+            notes.append(
+                f"the automatic loss unit of {self.book.bands.unit:g} is coarse beside the VaR at "
+                f"level {level!r}, which is {units} of them; a smaller unit gives it more digits"
+            )
+        return tuple(notes)
+
+
+def _unsettled(finding: str) -> str:
+    return (
+        f"no loss unit of a workable size settles ES to {TOLERANCE:.2%}: {finding}; see the "
+        "banding error. The rounding 'stochastic' and the shortfall 'coherent' settle soonest"
     )
-    return Choice(choice.book, choice.change, (note,))
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    portfolio: Portfolio
+    model: Model
+    conventions: Conventions
+    levels: Sequence[float]
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation, with no loss rounded."""
+        mean, variance = unbanded_moments(self.portfolio, self.model, self.conventions.intensity)
+        return mean, math.sqrt(variance)
+
+    @cached_property
+    def rate(self) -> Floats:
+        return row_rates(self.portfolio, self.conventions.intensity)
+
+    @cached_property
+    def largest(self) -> float:
+        return largest_loss(self.portfolio, self.rate)
+
+    @cached_property
+    def chance_of_loss(self) -> float:
+        """P(L > 0) with no loss rounded: rounding up turns no loss into 0, and keeps the PDs."""
+        up = replace(self.conventions, rounding="ceil")
+        return prepare(self.portfolio, self.model, self.largest, up).chance_of_loss
+
+    @cached_property
+    def is_near_poisson(self) -> bool:
+        """Whether this is a long Bernoulli book of low PDs and small losses, tried as Poisson."""
+        if not isinstance(self.model, Bernoulli) or len(self.portfolio) < _MANY_ROWS:
+            return False
+        variance = unbanded_moments(self.portfolio, Poisson(), "pd")[1]
+        return max(self.largest**2, 0.9 * variance) <= self.moments[1] ** 2
+
+    def book(self, unit: float) -> PoissonBook:
+        return prepare(self.portfolio, self.model, unit, self.conventions)
+
+    @cached_property
+    def longest(self) -> int:
+        """The longest grid to end with. Losses above the deviation leave gaps, for recursion."""
+        quadratic = isinstance(self.model, Bernoulli) or self.largest > self.moments[1]
+        return _LONGEST_QUADRATIC if quadratic else _LONGEST_GRID
+
+    def finest(self, book: PoissonBook) -> float:
+        """The finest round unit whose grid is no longer than that."""
+        return round_down(2.5 * book.bands.unit * book.grid_points() / self.longest)
+
+    def too_long(self, book: PoissonBook) -> bool:
+        """Whether a coarser unit is called for. Under `ceil` it may not shorten the grid."""
+        return self.conventions.rounding != "ceil" and book.grid_points() > self.longest
+
+    def first_guess(self) -> float:
+        mean, deviation = self.moments
+        far = mean + 3 * deviation
+        # Stochastic rounding adds a variance of unit^2 / 6 a default, and at most unit * mean in
+        # all. ES moves with the standard deviation; this much more keeps it within the tolerance.
+        allowed = 0.6 * TOLERANCE * deviation * far
+        unit = max(math.sqrt(6 * allowed / float(self.rate.sum())), allowed / mean)
+        # VaR lies on the lattice, so the lattice should be fine beside it; but not beyond reason
+        # for a book whose largest loss is far outside its usual ones.
+        floor = max(
+            self.largest / 5000,
+            far / (2e4 if isinstance(self.model, Bernoulli) else 1e5),
+            _finest_by_rows(self.portfolio, self.model, self.rate),
+        )
+        return round_down(max(min(unit, far / 1000), floor))
+
+    def trial(self, book: PoissonBook) -> _Trial:
+        unit, near = book.bands.unit, self.is_near_poisson
+        half, model = float(as_typed(unit) / 2), Poisson() if near else self.model
+        halved = prepare(self.portfolio, model, half, self.conventions)
+        fine = self._cuts(halved)
+        coarse = self._cuts(PoissonBook(book.bands, book.law) if near else book)
+        pairs = zip(coarse, fine, strict=True)
+        change = max(abs(b.es / 2 / a.es - 1) if a.es else 0.0 for a, b in pairs)
+        if near:
+            # The same added variance weighs more beside Bernoulli's, which is up to 10% less.
+            change /= 0.9
+        # Both units may round a few large losses alike, so the moments must be near as well.
+        mean, deviation = self.moments
+        far = (book.cumulants[0] + 3 * math.sqrt(book.cumulants[1])) * unit
+        doubt, rough = max(change, abs(far / (mean + 3 * deviation) - 1) / 3), {}
+        for level, at in zip(self.levels, coarse, strict=True):
+            if at.point >= _COARSE_VAR or self.chance_of_loss <= tail_of(level) * (1 + 1e-9):
+                continue
+            rough[level] = at.point
+            if at.point == 0:
+                # The VaR was rounded away. ES is then the mean over the tail at any such unit,
+                # so halving shows nothing; the true VaR may be up to a unit, and ES that far off.
+                doubt = max(doubt, 1 / max(at.es, 1))
+        return _Trial(book, change, doubt, rough)
+
+    def _cuts(self, book: PoissonBook) -> list[Cut]:
+        # A tail of 1 asks for no tilts. The absolute error of 1e-11 is far inside the tolerance,
+        # unless a loss is hardly likelier than that.
+        method = "fft" if book.law.chance_of_loss > 1e-6 else "recursion"
+        solution = book.solve(method, 1.0 if max(self.levels) < 1 - 1e-6 else TAIL)
+        return [cut(solution, level, self.conventions) for level in self.levels]
 
 
 def workable(portfolio: Portfolio, model: Model, conventions: Conventions) -> float:
-    """A round unit whose grid has some 100,000 points, which every method can afford."""
-    points = min(1e5, 1e7 / (len(portfolio.sectors) + 1))
-    return round_down(2.5 * reach(portfolio, model, conventions) / points)
+    """A round unit that every method can afford: some 100,000 points, or fewer for Bernoulli."""
+    points = 2e4 if isinstance(model, Bernoulli) else min(1e5, 1e7 / (len(portfolio.sectors) + 1))
+    by_rows = _finest_by_rows(portfolio, model, row_rates(portfolio, conventions.intensity))
+    return round_down(2.5 * max(reach(portfolio, model, conventions) / points, by_rows))
 
 
 def reach(portfolio: Portfolio, model: Model, conventions: Conventions) -> float:
     """About where the grid ends, in currency, from a coarse banding that takes no memory."""
     largest = largest_loss(portfolio, row_rates(portfolio, conventions.intensity))
-    coarse = Conventions(intensity=conventions.intensity)
-    book = prepare(portfolio, model, largest / 64, coarse)
-    return min(book.law.grid(TAIL).length, book.largest_total) * largest / 64
+    if len(portfolio) > 5000 and (beta := portfolio.lgd_columns).standard_deviation is not None:
+        # Their integrals would take seconds, and among so many rows the means will do.
+        portfolio = portfolio.replace(lgd=replace(beta, standard_deviation=None))
+    book = prepare(portfolio, model, largest / 64, Conventions(intensity=conventions.intensity))
+    return max(book.grid_points(), 64) * largest / 64
+
+
+def _finest_by_rows(portfolio: Portfolio, model: Model, rate: Floats) -> float:
+    """The unit below which rows times bands, the cost of beta LGDs and convolution, is dear."""
+    by_row = 0.0
+    if any(lgd.standard_deviation is not None for lgd, _ in lgd_sources(portfolio)):
+        by_row = 1 / 1e7
+    elif isinstance(model, Bernoulli):
+        by_row = 1 / 1e8
+    return by_row and by_row * float(row_losses(portfolio, rate).sum())
 
 
 def round_down(value: float) -> float:
@@ -103,38 +250,13 @@ def round_down(value: float) -> float:
     return float(f"{max(x for x in (1, 2, 5) if x <= float(leading))}e{power}")
 
 
-def _shortfalls(
-    book: PoissonBook, levels: Sequence[float], conventions: Conventions
-) -> list[float]:
-    # A tail of 1 asks for no tilts. The absolute error of 1e-11 is far inside the tolerance.
-    solution = book.solve("fft", 1.0 if max(levels) < 1 - 1e-6 else TAIL)
-    return [cut(solution, level, conventions).es * book.bands.unit for level in levels]
-
-
-def _first_guess(
-    portfolio: Portfolio, model: Model, conventions: Conventions, mean: float, variance: float
-) -> float:
-    rate = row_rates(portfolio, conventions.intensity)
-    deviation = math.sqrt(variance)
-    far = mean + 3 * deviation
-    # Stochastic rounding adds a variance of unit^2 / 6 a default, and at most unit * mean in all.
-    # ES moves with the standard deviation; this much added variance keeps it within the tolerance.
-    allowed = 0.6 * TOLERANCE * deviation * far
-    unit = max(math.sqrt(6 * allowed / float(rate.sum())), allowed / mean)
-    # VaR lies on the lattice, so the lattice should be fine beside it; but not beyond reason
-    # for a book whose largest loss is far outside its usual ones.
-    floor = max(
-        largest_loss(portfolio, rate) / 5000, far / (2e4 if isinstance(model, Bernoulli) else 1e5)
-    )
-    return round_down(max(min(unit, far / 1000), floor))
-
-
 def _common_divisor(portfolio: Portfolio) -> float:
     """The largest decimal that divides every loss, or 0 if there is none of a useful size."""
     if not portfolio.lgd_columns.is_fixed or portfolio.sector_lgd:
         return 0.0
     for rows in (slice(64), slice(None)):
         loss = portfolio.exposure[rows] * portfolio.lgd[rows]
+        loss *= (portfolio.pd[rows] > 0) & (portfolio.count[rows] > 0)
         if not loss.any():
             continue
         power = math.floor(math.log10(loss.max())) - 8

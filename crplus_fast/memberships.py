@@ -79,11 +79,10 @@ def factorize(values: Any) -> tuple[tuple[str, ...], Integers]:
     import polars as pl
 
     if not isinstance(values, pl.Series):
-        # x != x finds NaN, which is how pandas marks a missing name.
         items = np.asarray(values, dtype=object).tolist()
-        values = pl.Series(
-            [None if x is None or x != x else str(x) for x in items], dtype=pl.String
-        )
+        values = pl.Series([_name(x) for x in items], dtype=pl.String)
+    elif values.dtype.is_float():
+        values = values.fill_nan(None)
     distinct = values.drop_nulls().unique().sort().cast(pl.String)
     codes = values.cast(pl.String).cast(pl.Enum(distinct)).to_physical()
     return tuple(distinct), codes.cast(pl.Int64).fill_null(-1).to_numpy().astype(
@@ -91,16 +90,23 @@ def factorize(values: Any) -> tuple[tuple[str, ...], Integers]:
     )
 
 
+def _name(value: Any) -> str | None:
+    try:
+        return None if value is None or value != value else str(value)
+    except TypeError:  # pandas.NA, which is neither equal nor unequal to itself
+        return None
+
+
 def from_names(
     sector: Any, sectors: Sequence[str] | None, rows: int, problems: RowProblems
 ) -> Memberships:
     """One sector per row: names, or whole numbers that index `sectors`."""
-    if isinstance(sector, str):
+    if isinstance(sector, str) or not np.iterable(sector):
         sector = [sector] * rows
     if len(sector) != rows:
         raise InputError(f"sector has {len(sector)} entries, but the portfolio has {rows} rows")
-    if sectors is not None and isinstance(next(iter(sector)), int | np.integer):
-        names, codes = tuple(sectors), np.asarray(sector, dtype=np.intp)
+    if sectors is not None and _are_codes(sector, sectors):
+        names, codes = tuple(map(str, sectors)), np.asarray(sector, dtype=np.intp)
         if codes.min() < 0 or codes.max() >= len(names):
             bad = (codes < 0) | (codes >= len(names))
             problems.add(bad, "sector", lambda row: f"there is no sector number {codes[row]}")
@@ -109,10 +115,18 @@ def from_names(
     problems.add(codes < 0, "sector", lambda _: "the sector is missing")
     if sectors is None:
         return Memberships(names, codes + 1)
+    sectors = tuple(map(str, sectors))
     place = {name: k for k, name in enumerate(sectors, 1)}
     cause = np.array([place.get(name, -1) for name in names] + [0], np.intp)[codes]
     problems.add(cause < 0, "sector", lambda row: f"unknown sector {names[codes[row]]!r}")
-    return Memberships(tuple(sectors), cause)
+    return Memberships(sectors, cause)
+
+
+def _are_codes(sector: Any, sectors: Sequence[str]) -> bool:
+    """Whole numbers index `sectors`, unless those are numbers too: then they are names."""
+    if not isinstance(next(iter(sector)), int | np.integer):
+        return False
+    return np.asarray(sector).dtype.kind in "iu" and all(isinstance(x, str) for x in sectors)
 
 
 def from_weights(
@@ -123,11 +137,16 @@ def from_weights(
         matrix = floats(weights, "weights")
         if matrix.ndim != 2 or (sectors is not None and len(sectors) != matrix.shape[1]):
             raise InputError("weights needs a row per obligor and a column per sector")
-        names = sectors if sectors is not None else [str(k) for k in range(matrix.shape[1])]
-        weights = dict(zip(names, matrix.T, strict=True))
+        names = tuple(map(str, range(matrix.shape[1]) if sectors is None else sectors))
+        columns = list(matrix.T)
+    else:
+        names = tuple(weights if sectors is None else map(str, sectors))
+        if unknown := [name for name in weights if name not in names]:
+            raise InputError(f"weights has the column {unknown[0]!r}, which sectors does not name")
+        columns = [weights.get(name, 0) for name in names]
     total = np.zeros(rows)
     members, shares = [], []
-    for name, values in weights.items():
+    for name, values in zip(names, columns, strict=True):
         column = per_row(values, f"w_{name}", rows)
         check_range(problems, column, f"w_{name}", np.inf)
         member = np.flatnonzero((column > 0) & (column < np.inf))
@@ -146,5 +165,5 @@ def from_weights(
     cause = np.repeat(np.arange(len(members)), [len(member) for member in members])[order]
     weight = np.concatenate(shares)[order]
     if len(row) == rows and (weight == 1).all():
-        return Memberships(tuple(map(str, weights)), cause)
-    return Memberships(tuple(map(str, weights)), cause, row[order], weight)
+        return Memberships(names, cause)
+    return Memberships(names, cause, row[order], weight)

@@ -258,7 +258,7 @@ MODELS: dict[str, type[Model]] = {
 
 def _loadings(own: Floats, left: Floats, loading: Floats, shape: Floats) -> GammaLoadings:
     """Restate own parts of this mean and variance, and gammas of scale 1, as gammas of mean 1."""
-    used = shape > 0
+    used = shape > 1e-300
     own_variance = np.divide(left, own**2, out=np.zeros(len(own)), where=own > 0)
     return GammaLoadings(own, own_variance, loading[:, used] * shape[used], 1 / shape[used])
 

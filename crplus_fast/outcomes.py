@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ._typing import Array, Bools, Floats, Integers
 from .conventions import as_typed
 from .errors import RowProblems
 from .lgd import LGDColumns
-from .limits import MAX_OUTCOMES, check_size
+from .limits import MAX_BETA_OUTCOMES, MAX_OUTCOMES, check_size
 from .memberships import runs
 from .portfolio import Portfolio
 
@@ -67,11 +68,23 @@ def is_plain(portfolio: Portfolio) -> bool:
     return fixed and portfolio.memberships.row is None
 
 
+def row_losses(portfolio: Portfolio, rate: Floats) -> Floats:
+    """For each row, a bound on the loss from any one default that can happen."""
+    members, share = portfolio.memberships, np.zeros(len(portfolio))
+    for lgd, applies in lgd_sources(portfolio):
+        rows: Any = slice(None)
+        if applies is not None:
+            rows = applies if members.row is None else members.row[applies]
+        share[rows] = np.maximum(share[rows], lgd.largest()[rows])
+    return np.where(rate > 0, portfolio.exposure * share, 0)
+
+
 def largest_loss(portfolio: Portfolio, rate: Floats) -> float:
-    """A bound on the loss from any one default that can happen."""
-    fixed = portfolio.lgd_columns.is_fixed and not portfolio.sector_lgd
-    loss, share = portfolio.exposure, float(portfolio.lgd[0]) if fixed else 1.0
-    if fixed and portfolio.lgd.strides != (0,):
+    """The largest of `row_losses`, without their memory where the LGD is fixed."""
+    if not portfolio.lgd_columns.is_fixed or portfolio.sector_lgd:
+        return float(row_losses(portfolio, rate).max())
+    loss, share = portfolio.exposure, float(portfolio.lgd[0])
+    if portfolio.lgd.strides != (0,):
         loss, share = loss * portfolio.lgd, 1.0
     return share * float(loss.max() if rate.min() > 0 else loss.max(where=rate > 0, initial=0))
 
@@ -96,7 +109,11 @@ def outcomes(portfolio: Portfolio, rate: Floats, unit: float, rounding: str) -> 
         entry = np.arange(len(entry_rate)) if applies is None else np.flatnonzero(applies)
         rows = entry if members.row is None else members.row[entry]
         for chosen, sizes, expand in laws.kinds(rows):
-            check_size("LGD outcomes", float(sizes.sum()), MAX_OUTCOMES)
+            if sizes.sum() > MAX_OUTCOMES:
+                raise portfolio.origin.error(
+                    f"the LGDs have {sizes.sum():,} outcomes in all, past the limit of "
+                    f"{MAX_OUTCOMES:,}; pool like rows with count, or use fewer trials or values"
+                )
             for part in _chunks(sizes):
                 run, step = runs(sizes[part])
                 which = entry[chosen[part]][run]
@@ -126,11 +143,12 @@ class _Laws:
         """For each kind of law: its places in `rows`, their numbers of outcomes, and its method."""
         lgd, fixed = self.lgd, np.ones(len(rows), bool)
         if lgd.trials is not None:
-            fixed &= ~(mask := lgd.trials[rows] > 0)
+            fixed &= ~(mask := (lgd.trials[rows] > 0) & (lgd.mean[rows] > 0))
             yield np.flatnonzero(mask), lgd.trials[rows[mask]].astype(np.intp) + 1, self._binomial
         if lgd.standard_deviation is not None:
             fixed &= ~(mask := (lgd.standard_deviation[rows] > 0) & (self.exposure[rows] > 0))
             cells = np.ceil(self._span(rows[mask]) / self._cell).astype(np.intp)
+            check_size("outcomes of beta LGDs", float(cells.sum()), MAX_BETA_OUTCOMES)
             yield np.flatnonzero(mask), cells, self._beta
         if lgd.law is not None:
             fixed &= ~(mask := lgd.law[rows] >= 0)

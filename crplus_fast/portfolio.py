@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import memberships
-from ._columns import check_range, per_row
+from ._columns import by_name, check_range, common_length, has_names, per_row, snapshot
 from ._typing import Floats, Integers
 from .errors import InputError, Origin, RowProblems
-from .lgd import LGD, LGDColumns, lgd_columns
+from .lgd import LGD, BetaLGD, BinomialLGD, LGDColumns, lgd_columns
 from .limits import MAX_COUNT, MAX_EXPOSURE, MAX_ROWS, MAX_SECTORS
 from .memberships import IDIOSYNCRATIC, SOLE_SECTOR, Memberships
 
@@ -21,6 +21,8 @@ from .memberships import IDIOSYNCRATIC, SOLE_SECTOR, Memberships
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Portfolio:
     """A checked, read-only credit portfolio. A single number serves every row.
+
+    Columns are matched by position; pandas series must share one index.
 
     Parameters
     ----------
@@ -30,8 +32,9 @@ class Portfolio:
         Loss given default as a fraction: numbers, one law (`DiscreteLGD`, `BinomialLGD`,
         `BetaLGD`), or a list with a number or a law for each row.
     sector, weights
-        Either each row's sector name, or its weights: a mapping from sector name to column, or
-        a matrix. Weight short of 1 is idiosyncratic. With neither, the book is one sector, "all".
+        Either each row's sector name, or its weights: a frame or a mapping with a column by
+        sector name, or a matrix. Weight short of 1 is idiosyncratic. With neither, the book is
+        one sector, "all".
     sectors
         The sector names in order, for a matrix of `weights` or whole-number codes in `sector`.
     count
@@ -83,10 +86,13 @@ class Portfolio:
         origin: Origin | None = None,
     ) -> None:
         origin = origin or Origin()
-        sized = (
-            x for x in (exposure, pd, count, sector) if not isinstance(x, str) and np.iterable(x)
-        )
-        rows = len(next(sized, [0]))  # type: ignore[arg-type]
+        if has_names(weights):
+            weights = by_name(weights)
+        labels, sector_lgd = (by_name({} if x is None else x) for x in (labels, sector_lgd))
+        columns = {"exposure": exposure, "pd": pd, "count": count, "sector": sector, "pd_sd": pd_sd}
+        columns |= _parts("lgd", lgd) | _parts("weights", weights)
+        columns |= _parts("sector_lgd", sector_lgd)
+        rows = common_length(columns | {"ids": ids} | _parts("labels", labels))
         if not 0 < rows <= MAX_ROWS:
             raise origin.error(f"a portfolio has 1 to {MAX_ROWS:,} rows, not {rows:,}")
         problems = RowProblems(origin)
@@ -97,9 +103,9 @@ class Portfolio:
             "count": per_row(1 if count is None else count, "count", rows),
             "pd_sd": None if pd_sd is None else per_row(pd_sd, "pd_sd", rows),
             "memberships": _memberships(sector, weights, sectors, rows, problems),
-            "sector_lgd": {k: lgd_columns(x, rows) for k, x in (sector_lgd or {}).items()},
-            "ids": ids,
-            "labels": dict(labels or {}),
+            "sector_lgd": {k: lgd_columns(x, rows) for k, x in sector_lgd.items()},
+            "ids": snapshot(ids),
+            "labels": {name: snapshot(column) for name, column in labels.items()},
             "expected_counts": expected_counts,
             "origin": origin,
         }
@@ -206,12 +212,23 @@ class Portfolio:
         return Portfolio(**(arguments | changes))
 
 
+def _parts(name: str, value: Any) -> dict[str, Any]:
+    """The columns that one argument holds, by a name for messages."""
+    if isinstance(value, BetaLGD | BinomialLGD):
+        value = vars(value)
+    if not isinstance(value, dict):
+        return {name: value}
+    return {k: x for key, part in value.items() for k, x in _parts(f"{name}[{key}]", part).items()}
+
+
 def _memberships(
     sector: Any, weights: Any, sectors: Sequence[str] | None, rows: int, problems: RowProblems
 ) -> Memberships:
     if sector is not None and weights is not None:
         raise InputError("give either sector or weights, not both")
     if isinstance(weights, Memberships):
+        if sectors is not None:
+            raise InputError("sectors goes with a new sector or weights")
         if rows != (len(weights.cause) if weights.row is None else weights.row[-1] + 1):
             raise InputError(f"the sector weights are not those of {rows} rows")
         return weights
@@ -219,4 +236,6 @@ def _memberships(
         return memberships.from_weights(weights, sectors, rows, problems)
     if sector is not None:
         return memberships.from_names(sector, sectors, rows, problems)
+    if sectors is not None:
+        raise InputError("sectors only names the sectors; give each row's sector or weights too")
     return Memberships((SOLE_SECTOR,), np.ones(rows, np.intp))

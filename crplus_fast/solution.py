@@ -44,6 +44,10 @@ class Solution(ABC):
     def cdf(self) -> Floats:
         return np.where(self.sf < 0.5, 1 - self.sf, np.cumsum(self.pmf))
 
+    def left_tail(self) -> Floats:
+        """`pmf`, with those before the CDF reaches 1e-12 accurate in relative terms too."""
+        return self.pmf
+
     def vouch(self, point: int) -> None:  # noqa: B027
         """Raise `NumericalError` if the method does not hold at this lattice point."""
 
@@ -102,6 +106,9 @@ class Strided(PoissonSolution):
         coarse = self.coarse.weighted(quantile // self.stride)
         above = None if coarse.above is None else _stretch(coarse.above, self.stride)
         return Weighted(_stretch(coarse.at, self.stride), coarse.tail, coarse.warnings, above=above)
+
+    def left_tail(self) -> Floats:
+        return _stretch(self.coarse.left_tail(), self.stride)
 
     def vouch(self, point: int) -> None:
         self.coarse.vouch(point // self.stride)

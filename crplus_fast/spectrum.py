@@ -116,7 +116,7 @@ class Spectrum:
         return out
 
     def _window(self, first: int) -> Complexes:
-        """sum_(first <= n < size) exp(-theta (n - first)) w^-n at each frequency, for theta >= 0."""
+        """sum_(first <= n < size) exp(-theta (n - first)) w^-n by frequency, for theta >= 0."""
         frequency, points = self.frequency, self.size - first
         ends = _turns(-first * frequency, self.size) - math.expm1(-self.theta * points)
         ratio = -math.expm1(-self.theta) - math.exp(-self.theta) * _turns(-frequency, self.size)

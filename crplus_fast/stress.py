@@ -21,7 +21,7 @@ __all__ = ["Stressed", "apply_shock"]
 
 @dataclass(frozen=True)
 class Stressed:
-    """The inputs under a scenario. `warnings` says what had to be capped at 1."""
+    """The inputs under a scenario. `warnings` says what had to be capped."""
 
     portfolio: Portfolio
     model: Model
@@ -98,7 +98,16 @@ def _scaled(lgd: LGDColumns, by: Floats | float, warnings: list[str]) -> LGDColu
     mean = times(lgd.mean)
     if lgd.law is not None:
         mean = np.where(lgd.law >= 0, np.array([law.mean for law in laws])[lgd.law], mean)
-    return replace(lgd, mean=mean, laws=laws)
+    spread = lgd.standard_deviation
+    if spread is not None:
+        before, after = (np.sqrt(x * (1 - x)) for x in (lgd.mean, mean))
+        if (wide := (spread > 0) & (spread >= after * (1 - 1e-12))).any():
+            spread = spread * np.divide(after, before, out=np.ones(len(mean)), where=wide)
+            warnings.append(
+                f"the scenario leaves {np.count_nonzero(wide):,} beta LGDs no room for their "
+                "standard deviation; it was lowered to keep its share of the largest possible"
+            )
+    return replace(lgd, mean=mean, standard_deviation=spread, laws=laws)
 
 
 def _capped(values: Floats, name: str, warnings: list[str]) -> Floats:

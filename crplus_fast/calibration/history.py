@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._columns import floats
+from .._columns import check_order, floats
 from ..conventions import tail_of
 from ..covariance import Covariance
 from ..errors import InputError
@@ -58,6 +58,7 @@ def series_covariance(sectors: Sequence[str], rates: ArrayLike) -> SeriesCovaria
     number of periods less 1. The rates are centred before they are multiplied, so nothing cancels.
     """
     names, values = tuple(map(str, sectors)), floats(rates, "the default rates")
+    check_order(rates, names, "the table of default rates")
     if values.ndim != 2 or values.shape[1] != len(names) or not 0 < len(names) <= MAX_SECTORS:
         raise InputError(
             f"the rates need a row for each period and a column for each of 1 to {MAX_SECTORS:,} "

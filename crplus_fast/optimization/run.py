@@ -11,14 +11,13 @@ import numpy as np
 from .._typing import Floats, Integers, Progress
 from ..banding import row_rates
 from ..book import applicable, check_sectors
-from ..conventions import TAIL, Conventions, as_typed, check_choice, tail_of
+from ..conventions import Conventions, as_typed, check_choice, tail_of
 from ..covariance import Covariance
-from ..engine import banded, too_fine
+from ..engine import banded, model_for, too_fine
 from ..errors import InputError
-from ..estimators import sector_variances
 from ..limits import PastLimitError
 from ..memberships import sum_by
-from ..models import Bernoulli, CreditRiskPlus, Model, OneFactor
+from ..models import Bernoulli, Model, OneFactor
 from ..outcomes import lgd_sources
 from ..portfolio import Portfolio
 from ..simulation.run import check_settings, check_whole
@@ -83,9 +82,7 @@ def minimize_cvar(
     InputError
         For bad input. If the request is infeasible, the message names the feasible range.
     """
-    if not isinstance(portfolio, Portfolio):
-        raise TypeError("expected a Portfolio; read_portfolio makes one from a file or a frame")
-    model = CreditRiskPlus(sector_variances(portfolio)) if model is None else model
+    model = model_for(portfolio, model)
     conventions = applicable(model, conventions)
     check_request(conventions, method, scenarios, seed, frontier)
     tail = tail_of(level)
@@ -103,15 +100,18 @@ def minimize_cvar(
     try:
         chosen = _fine_unit(shortfall, allowed, progress) if unit is None else unit
         book = banded(portfolio, model, chosen, conventions).book
-        shortfall = replace(shortfall, unit=float(chosen))
+        chosen = book.bands.unit
+        shortfall = replace(shortfall, unit=chosen)
         current = _evaluate(shortfall, names, np.ones(len(names)))
         sample = Sampler.twisted(book, level, group=group).table(int(scenarios), seed, progress)
+        # The last sectors may have no rows, and so no line of losses.
+        money = np.pad(sample.losses * chosen, ((0, len(names) - len(sample.losses)), (0, 0)))
         points = []
         for number, target in enumerate(targets):
             if progress is not None:
                 progress("optimising", number, len(targets))
             here = allowed.at(target)
-            weights, cvar = least_cvar(sample.losses * chosen, sample.weights, tail, here)
+            weights, cvar = least_cvar(money, sample.weights, tail, here)
             found = descend(shortfall, here)
             sampled, analytic = (_evaluate(shortfall, names, x) for x in (weights, found.weights))
             bound = found.lower_bound
@@ -205,7 +205,7 @@ def _fine_unit(shortfall: Shortfall, allowed: Constraints, progress: Progress | 
     model, conventions = shortfall.model, shortfall.conventions
     typical = shortfall.rebalanced(weights)
     book = banded(typical, model, None, conventions, shortfall.level, progress).book
-    points = min(book.law.grid(TAIL).length, book.largest_total) if book.law.top else 0
+    points = book.grid_points()
     finer = next((x for x in (5, 2) if x * points <= _SHORT_GRID), 1)
     return float(as_typed(book.bands.unit) / finer)
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._typing import Bools, Floats, Integers
+from ..atoms import Atoms
 from ..banding import Bands
-from ..convolution import Atoms
 from ..memberships import sum_by
 from .defaults import Defaults, Draw
 

@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from .._typing import Progress
+from ..atoms import Atoms
 from ..book import BernoulliBook, PoissonBook, applicable
 from ..conventions import LEVELS, TAIL, Conventions, as_levels, check_choice
-from ..convolution import Atoms
-from ..engine import banded, too_fine
+from ..engine import banded, model_for, too_fine
 from ..errors import InputError
-from ..estimators import sector_variances
 from ..limits import MAX_GRID_POINTS, PastLimitError, check_size
-from ..models import Bernoulli, CreditRiskPlus, Model
+from ..models import Bernoulli, Model
 from ..portfolio import Portfolio
 from .result import Simulation
 from .scenarios import PLAIN_SHARE, Sampler
@@ -72,14 +71,12 @@ def simulate(
     InputError
         For bad input, or work past a limit; the message then says what would fit.
     """
-    if not isinstance(portfolio, Portfolio):
-        raise TypeError("expected a Portfolio; read_portfolio makes one from a file or a frame")
     check_settings(scenarios, seed, defaults, confidence, workers, chunk_size)
     if not 0 <= plain_share < 1:
         raise InputError(f"the plain share must be at least 0 and below 1, not {plain_share}")
     if target is not None and not importance_sampling:
         raise InputError("a target loss is the aim of importance sampling; turn that on as well")
-    model = CreditRiskPlus(sector_variances(portfolio)) if model is None else model
+    model = model_for(portfolio, model)
     if isinstance(model, Bernoulli) and defaults == "poisson":
         raise InputError("the model bernoulli has no Poisson defaults; choose the model poisson")
     defaults = "bernoulli" if isinstance(model, Bernoulli) else defaults or "poisson"
@@ -92,7 +89,7 @@ def simulate(
         book = choice.book
         if defaults == "bernoulli" and not isinstance(book, BernoulliBook):
             book = BernoulliBook(book.bands, book.law, Atoms.of(book.bands))
-        end = int(min(book.law.grid(TAIL).length, book.largest_total)) if book.law.top else 0
+        end = int(book.grid_points())
         check_size("grid points", end, MAX_GRID_POINTS)
     except PastLimitError as error:
         raise too_fine(portfolio, model, unit, conventions, error) from None

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import crplus_fast as cr
+from crplus_fast import loss_unit
+from crplus_fast.engine import banded
 
 
 def synthetic(rows, sigma=1.2):
@@ -61,3 +63,69 @@ def test_where_no_unit_helps_ceil_the_refusal_says_so():
 def test_a_unit_must_be_positive(unit):
     with pytest.raises(cr.InputError, match="positive"):
         cr.loss_distribution(synthetic(3), cr.Poisson(), unit=unit)
+
+
+def test_a_unit_that_rounds_the_var_away_is_not_called_settled():
+    # ES is 1000 + about 4, but any unit above 100 gives the mean over the tail: 1030.
+    book = cr.Portfolio([1, 2, 1e7], [0.1, 0.1, 1e-6])
+    unsettled, coarse = cr.loss_distribution(book, cr.Bernoulli(), levels=0.99).warnings()
+    assert float(re.search(r"off by (\S+)%", unsettled)[1]) > 2.7
+    assert "coarse beside the VaR" in coarse
+
+
+def test_a_unit_that_rounds_the_var_away_is_refined():
+    book = cr.Portfolio([1, 1e5], [0.02, 1e-7])
+    law = cr.loss_distribution(book, cr.Bernoulli(), levels=0.99)
+    assert law.value_at_risk(0.99) == 1
+    assert law.expected_shortfall(0.99) == pytest.approx(2, rel=5e-4)
+
+
+def test_a_true_var_of_zero_gives_no_warning():
+    law = cr.loss_distribution(cr.Portfolio([np.pi, np.e], 1e-20), cr.Poisson())
+    assert law.expected_shortfall(0.99) == pytest.approx(1e-18 * (np.pi + np.e), rel=1e-9, abs=0)
+    assert law.warnings() == ()
+
+
+@pytest.mark.parametrize(
+    "idle",
+    [
+        {"pd": [0.1, 0.1, 0]},
+        {"count": [1, 1, 0]},
+        {"lgd": cr.BetaLGD([1, 1, 0], 0)},
+        {"lgd": cr.BinomialLGD(2, [1, 1, 0])},
+        {"sector": ["a", "a", "b"], "sector_lgd": {"b": 0}},
+    ],
+)
+def test_a_huge_row_that_cannot_lose_changes_nothing(idle):
+    law = cr.loss_distribution(
+        cr.Portfolio([1, 2, np.pi * 1e12], **{"pd": 0.1} | idle), cr.Bernoulli(), levels=0.95
+    )
+    assert law.value_at_risk(0.95) == 2
+    assert law.expected_shortfall(0.95) == pytest.approx(2.2, rel=1e-12)
+
+
+def test_a_very_heavy_tail_gets_a_coarser_unit_and_no_refusal():
+    book = cr.Portfolio([np.pi], 0.5, count=1e4)
+    choice = banded(book, cr.CreditRiskPlus({"all": 1e5}), None, cr.Conventions())
+    assert choice.book.grid_points() <= 2e6
+
+
+def test_a_bernoulli_book_tried_as_poisson_keeps_the_promise(monkeypatch):
+    monkeypatch.setattr(loss_unit, "_MANY_ROWS", 1)
+    book = synthetic(3000, sigma=0.3)
+    law = cr.loss_distribution(book, cr.Bernoulli(), levels=0.999)
+    halved = cr.loss_distribution(book, cr.Bernoulli(), unit=law.loss_unit / 2)
+    moved = abs(halved.expected_shortfall(0.999) / law.expected_shortfall(0.999) - 1)
+    assert moved < law.diagnostics.unit_halving_change < min(1.2 * moved, 5e-4)
+
+
+def test_too_many_binomial_outcomes_are_not_blamed_on_the_unit():
+    book = cr.Portfolio(np.ones(200_000), 0.01, lgd=cr.BinomialLGD(10_000, 0.5))
+    with pytest.raises(cr.InputError, match="fewer trials"):
+        cr.loss_distribution(book, cr.Poisson(), unit=1)
+
+
+def test_too_many_beta_integrals_are_refused_before_any_is_taken():
+    book = cr.Portfolio(np.ones(6000), 0.001, lgd=cr.BetaLGD(0.4, 0.2))
+    with pytest.raises(cr.InputError, match="outcomes of beta LGDs"):
+        cr.loss_distribution(book, cr.Poisson(), unit=1e-5)

@@ -9,12 +9,13 @@ import importlib
 import inspect
 from types import CodeType, FunctionType
 
+import numpy as np
 import pytest
 
 import crplus_fast as fast
 import verify
 from crplus_fast import diagnostics
-from verify.suite import all_checks
+from crplus_fast.series import Series
 
 RECURSION, FFT = "agreement/creditriskplus-recursion", "agreement/creditriskplus-fft"
 BERNOULLI = "agreement/bernoulli-convolution"
@@ -97,7 +98,7 @@ FAULTS = {
     "obligor not left out": (
         "convolution", "tail[: len(count)]), others,", "tail[: len(count)]), leaves,", BERNOULLI),
     "fourth moment for cumulant": (
-        "convolution", "fourth - 3 * second**2", "fourth", BERNOULLI),
+        "atoms", "fourth - 3 * second**2", "fourth", BERNOULLI),
     "compound-gamma gradient without its outer factor": (
         "factors", "t, outer[0])", "t, y)", "agreement/compound-gamma-recursion"),
     "compound-gamma scale is the total variance": (
@@ -160,16 +161,51 @@ def plant(monkeypatch, live_functions):
     return planted
 
 
+def run(name):
+    """Made afresh, since a check keeps the portfolios that it has built."""
+    group = importlib.import_module(f"verify.suite.{name.partition('/')[0].replace('-', '_')}")
+    [result] = (check.run() for check in group.checks() if check.name == name)
+    return result
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", FAULTS)
 def test_the_suite_catches(name, plant):
     plant(name)
-    # Made afresh, since a check keeps the portfolios that it has built.
-    [result] = (check.run() for check in all_checks() if check.name == FAULTS[name][3])
+    result = run(FAULTS[name][3])
     assert result.error is not None, result.detail
     assert result.error > result.tolerance
     assert result.status == "failed"
     assert "expected" in result.detail
+
+
+#: The first term and the sum's term of the logarithm's recursion, for r = log(q).
+LOGARITHMS = {
+    "corrected": (lambda q, n: q[n], lambda q, r, j, n: r[j] * q[n - j]),
+    "Giese": (lambda q, n: q[n - 1], lambda q, r, j, n: r[j] * q[n - j]),
+    "Avesani et al.": (lambda q, n: q[n], lambda q, r, j, n: q[j] * r[n - j]),
+}
+
+
+@pytest.mark.parametrize("name", LOGARITHMS)
+def test_the_suite_catches_the_papers_misprinted_recursions(name, monkeypatch):
+    first, term = LOGARITHMS[name]
+
+    def gamma_log(self, variance, x):
+        out = np.array(x)
+        for row in np.flatnonzero(variance):
+            q, r = np.eye(1, x.shape[1])[0] - variance[row] * x[row], np.zeros(x.shape[1])
+            r[0] = np.log(q[0])
+            for n in range(1, len(r)):
+                j = np.arange(1, n)
+                r[n] = (first(q, n) - j @ term(q, r, j, n) / n) / q[0]
+            out[row] = -r / variance[row]
+        return out
+
+    monkeypatch.setattr(Series, "gamma_log", gamma_log)
+    monkeypatch.setattr(diagnostics, "ACCURACY", float("inf"))
+    # Giese's form leaves negative probabilities, and with them no error to measure.
+    assert run(RECURSION).passed == (name == "corrected")
 
 
 @pytest.mark.parametrize("name", ["stochastic rounding reversed", "atom missing from ES"])
