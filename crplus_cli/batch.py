@@ -26,6 +26,8 @@ from .run_work import Wanted, work
 PLACEHOLDER = "{}"
 #: The scenario with no shock, which is run first unless the table has one of this name.
 BASELINE = "baseline"
+#: Of the items with one problem, at most so many are named on standard error.
+_ITEMS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class _Source:
     path: Path
     flags: ModelFlags = field(compare=False)
     reading: ReadFlags = field(compare=False)
+    also: tuple[str, ...] = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def plan(
             parts = [path.stem] * (len(paths) > 1) + ([] if shock is None else [shock.name])
             name = re.sub(r"[^\w.-]+", "_", "-".join(parts))
             files = _named(wanted.distribution, name), _named(wanted.contributions, name)
-            source = _Source(path, flags, reading)
+            source = _Source(path, flags, reading, () if shocks is None else ("shocks",))
             items.append(Item(source, shock, Wanted(*files, wanted.group_by)))
     return items
 
@@ -131,14 +134,37 @@ def print_summary(outcomes: Sequence[dict[str, Any]], levels: Sequence[float]) -
     console.print_table(header, rows, left=range(text))
 
 
-def tell_problems(outcomes: Sequence[dict[str, Any]]) -> None:
-    def name(x: dict[str, Any]) -> str:
-        return ", ".join(filter(None, (x["portfolio"], x["scenario"])))
+def item_warnings(outcome: dict[str, Any]) -> list[str]:
+    """An item's warnings, without the file's name in front."""
+    return [text.removeprefix(f"{outcome['portfolio']}: ") for text in outcome.get("warnings", ())]
 
-    console.warn(f"{name(x)}: {text}" for x in outcomes for text in x.get("warnings", ()))
+
+def item_error(outcome: dict[str, Any]) -> str:
+    """A failed item's error, without the file's name in front."""
+    return str(outcome["error"]).removeprefix(f"{outcome['portfolio']}: ")
+
+
+def tell_problems(outcomes: Sequence[dict[str, Any]]) -> None:
+    """Say once what many items have in common. Warnings that differ in their numbers are alike."""
+    warnings: dict[str, dict[str, list[str]]] = {}
+    errors: dict[str, list[str]] = {}
     for x in outcomes:
+        name = ", ".join(filter(None, (x["portfolio"], x["scenario"])))
+        for text in item_warnings(x):
+            alike = warnings.setdefault(re.sub(r"\d[\d,.]*", "", text), {})
+            alike.setdefault(name, []).append(text)
         if x["status"]:
-            console.tell(f"error: {name(x)}: {x['error'].removeprefix(x['portfolio'] + ': ')}")
+            errors.setdefault(item_error(x), []).append(name)
+    for alike in warnings.values():
+        shown = list(alike.items())[: 1 if len(alike) > _ITEMS_NAMED else None]
+        lines = [f"{name}: {text}" for name, texts in shown for text in texts]
+        if more := len(alike) - len(shown):
+            lines[-1] += f"\n  and likewise in {more:,} more items, which --summary OUT lists"
+        console.warn(lines)
+    for text, names in errors.items():
+        more = len(names) - _ITEMS_NAMED
+        rest = f" and {more:,} more" if more > 0 else ""
+        console.tell(f"error: {'; '.join(names[:_ITEMS_NAMED])}{rest}: {text}")
 
 
 def _named(pattern: Path | None, name: str) -> Path | None:
@@ -152,7 +178,7 @@ def _named(pattern: Path | None, name: str) -> Path | None:
 
 @lru_cache(maxsize=1)
 def _load(source: _Source) -> Job:
-    return load(source.path, source.flags, source.reading)
+    return load(source.path, source.flags, source.reading, also=source.also)
 
 
 def run_item(item: Item) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from crplus_fast.calibration import (
     series_covariance,
 )
 from crplus_fast.calibration.fitting import FIT_METHODS, METHODS_OF
-from crplus_fast.conventions import check_choice, tail_of
+from crplus_fast.conventions import check_choice
 from crplus_fast.estimators import ESTIMATORS
 from crplus_fast.io import read_covariance, read_default_counts, read_portfolio, read_time_series
 from crplus_fast.io.record import doubts
@@ -73,7 +73,7 @@ def calibration(
     portfolio: Path | None,
     series: Path | None,
     counts: Path | None,
-    confidence: float,
+    confidence: float | None,
     flags: ModelFlags,
     reading: ReadFlags,
 ) -> Calibration:
@@ -93,7 +93,7 @@ def calibration(
             _, obligors, defaults = read_default_counts(counts, options=options)
         found.warnings += warnings
         with _about(counts):
-            found.frequency = default_frequency(obligors, defaults, confidence)
+            found.frequency = default_frequency(obligors, defaults, confidence or 0.95)
         found.warnings += found.frequency.warnings
     if series is not None:
         history = read_time_series(series, options=options)
@@ -112,10 +112,26 @@ def calibration(
         _fit_models(found, found.covariance, flags, series or flags.covariance)
     elif found.model is None:
         found.warnings += unused_notes(flags, SectorInputs(None, None), [])
+    found.warnings += reading.unused_notes([*kinds, *flags.kinds()])
+    if found.shapes is None:
+        found.warnings += _idle_flags(
+            flags, fitted=found.portfolio is not None and bool(found.fits)
+        )
     return found
 
 
-def _check(kinds: list[str], confidence: float, flags: ModelFlags) -> None:
+def _idle_flags(flags: ModelFlags, *, fitted: bool) -> list[str]:
+    """A warning for the flags that shape a distribution. A fit to a book uses the intensity."""
+    names = ["unit", "rounding", "quantile", "shortfall", "levels", "method"]
+    names += [] if fitted else ["intensity"]
+    return [
+        f"--{name} has no effect, as no loss distribution is computed"
+        for name in names
+        if getattr(flags, name) != getattr(ModelFlags, name)
+    ]
+
+
+def _check(kinds: list[str], confidence: float | None, flags: ModelFlags) -> None:
     if not kinds:
         raise InputError(
             "give something to calibrate to: a portfolio with a pd_sd column, --series FILE, "
@@ -128,7 +144,11 @@ def _check(kinds: list[str], confidence: float, flags: ModelFlags) -> None:
     check_choice("model to calibrate", flags.model or "creditriskplus", tuple(METHODS_OF))
     check_choice("fit", flags.fit or FIT_METHODS[0], FIT_METHODS)
     check_flags(replace(flags, model="creditriskplus"))
-    tail_of(confidence)
+    if confidence is not None:
+        if "counts" not in kinds:
+            raise InputError("--confidence needs --counts; the levels of VaR and ES are --levels")
+        if not 0 < confidence < 1:
+            raise InputError(f"--confidence is between 0 and 1, such as 0.95, not {confidence:g}")
 
 
 @contextmanager
@@ -205,4 +225,10 @@ def comparison_warnings(comparison: Comparison, prefix: str = "") -> list[str]:
     for label, law in comparison.distributions.items():
         warnings += comparison.fits[label].warnings if label in comparison.fits else ()
         warnings += [f"{prefix}{label}: {text}" for text in law.warnings(comparison.levels)]
-    return warnings + [f"{prefix}{k} is left out: {x}" for k, x in comparison.failures.items()]
+    by_cause: dict[str, list[str]] = {}
+    for label, error in comparison.failures.items():
+        by_cause.setdefault(str(error), []).append(prefix + label)
+    return warnings + [
+        f"{', '.join(labels)} {'are' if len(labels) > 1 else 'is'} left out: {cause}"
+        for cause, labels in by_cause.items()
+    ]

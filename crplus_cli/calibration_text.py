@@ -11,6 +11,7 @@ from crplus_fast.calibration import Comparison, DefaultFrequency, Fit, sector_ta
 
 from .calibration_job import Calibration
 from .console import money, percent, print_fields, print_table, say
+from .run_text import input_fields
 
 #: A matrix of more sectors than this is left to JSON and the output files.
 SECTORS_SHOWN = 12
@@ -19,11 +20,10 @@ SECTORS_SHOWN = 12
 def print_comparison(
     portfolio: Portfolio, comparison: Comparison, conventions: Conventions, *, automatic: bool
 ) -> None:
-    laws, reading = comparison.distributions, portfolio.origin.reading
-    lines = [] if reading is None else reading.describe()
+    laws = comparison.distributions
     print_fields(
         [
-            *(("" if number else "Input", line) for number, line in enumerate(lines)),
+            *input_fields(portfolio),
             (
                 "Loss unit",
                 f"{comparison.loss_unit:,.15g} ({'automatic' if automatic else 'given'})",
@@ -47,8 +47,8 @@ def print_comparison(
 
 
 def print_calibration(found: Calibration) -> None:
-    if found.portfolio is not None and (reading := found.portfolio.origin.reading) is not None:
-        print_fields(("" if n else "Input", line) for n, line in enumerate(reading.describe()))
+    if found.portfolio is not None:
+        print_fields(input_fields(found.portfolio))
         say()
     if found.portfolio is not None and found.variances:
         say("Sector variances from pd_sd")

@@ -11,7 +11,7 @@ from .console import percent, print_fields, print_table, say
 if TYPE_CHECKING:
     from verify.certification import Certification
 
-_ENDS = ["At least", "At most"]
+ENDS = ["At least", "At most"]
 
 
 def print_certificate(certificate: Certification | Mapping[str, Any]) -> None:
@@ -28,8 +28,8 @@ def print_certificate(certificate: Certification | Mapping[str, Any]) -> None:
     )
     say()
     levels = found["levels"]
-    expected = ["Expected loss", *_ends(found, "expected_loss")]
-    print_table(["Figure", *_ENDS], [expected, *_figures(levels)])
+    expected = ["Expected loss", *ends(found, "expected_loss")]
+    print_table(["Figure", *ENDS], [expected, *figure_rows(levels)])
     for level in levels:
         if level["status"] != "certified":
             what = "the VaR is " if level["var"] is None else ""
@@ -43,12 +43,13 @@ def print_certificate(certificate: Certification | Mapping[str, Any]) -> None:
     _paragraph(found["bracket"]["statement"])
     if found["bracket"]["levels"]:
         say()
-        print_table(["Figure", *_ENDS], _figures(found["bracket"]["levels"]))
+        print_table(["Figure", *ENDS], figure_rows(found["bracket"]["levels"]))
 
 
-def _figures(levels: list[dict[str, Any]]) -> list[list[str]]:
+def figure_rows(levels: list[dict[str, Any]]) -> list[list[str]]:
+    """A row for the VaR and one for the ES at each level."""
     return [
-        [f"{title} {percent(level['level'])}", *_ends(level, key)]
+        [f"{title} {percent(level['level'])}", *ends(level, key)]
         for level in levels
         for title, key in (("VaR", "var"), ("ES", "es"))
     ]
@@ -59,9 +60,9 @@ def _contributions(level: Mapping[str, Any]) -> None:
     if len(lines) > 1:
         say()
         print_table(
-            [f"Contribution at {percent(level['level'])}", "To", *_ENDS],
+            [f"Contribution at {percent(level['level'])}", "To", *ENDS],
             [
-                [line["sector"], title, *_ends(line, key)]
+                [line["sector"], title, *ends(line, key)]
                 for title, key in (("VaR", "var"), ("ES", "es"))
                 for line in lines
             ],
@@ -69,7 +70,8 @@ def _contributions(level: Mapping[str, Any]) -> None:
         )
 
 
-def _ends(figures: Mapping[str, Any], key: str) -> list[str]:
+def ends(figures: Mapping[str, Any], key: str) -> list[str]:
+    """The two bounds on one figure."""
     return [_grouped(figures[f"{key}_{end}"]) for end in ("lower", "upper")]
 
 

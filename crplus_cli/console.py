@@ -8,7 +8,11 @@ from __future__ import annotations
 import json
 import math
 import re
+import shutil
+import signal
 import sys
+import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,8 +21,10 @@ from typing import Any
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 #: Work that ends sooner shows no progress.
 _QUIET_SECONDS = 0.7
-#: Away from a terminal, progress is a line at most this often.
-_LOG_SECONDS = 10.0
+#: Away from a terminal, progress is a line this often.
+_LOG_SECONDS = 5.0
+#: Text with less room than this beside its row goes below it.
+_NARROWEST = 40
 
 
 def printable(text: str) -> str:
@@ -50,7 +56,7 @@ def print_fields(fields: Iterable[tuple[str, str]]) -> None:
     pairs = list(fields)
     width = max(len(name) for name, _ in pairs)
     for name, value in pairs:
-        say(f"{name:<{width}}  {value}")
+        say_wrapped(f"{name:<{width}}  ", value)
 
 
 def print_table(
@@ -59,15 +65,48 @@ def print_table(
     """Right-aligned columns, but for those in `left`. No figure is ever cut to fit the window."""
     from rich.cells import cell_len
 
-    lines = [[printable(" ".join(cell.splitlines())) for cell in line] for line in (header, *rows)]
+    lines = [[_as_shown(cell) for cell in line] for line in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    ends_in_text = len(widths) - 1 in left
+    if ends_in_text and (window := _window()):
+        room = window - sum(widths[:-1]) - 2 * len(widths[:-1])
+        widths[-1] = min(widths[-1], max(room, cell_len(lines[0][-1])))
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         pairs = enumerate(zip(line, gaps, strict=True))
-        print(
-            "  ".join(cell + gap if i in left else gap + cell for i, (cell, gap) in pairs).rstrip()
-        )
+        cells = [cell + gap if i in left else gap + cell for i, (cell, gap) in pairs]
+        if ends_in_text:
+            say_wrapped("".join(f"{cell}  " for cell in cells[:-1]), line[-1])
+        else:
+            print("  ".join(cells))
+
+
+def say_wrapped(start: str, text: str) -> None:
+    """One line in a file. In a window that it would overrun, `text` is wrapped beside `start`."""
+    window = _window()
+    if window is None or len(start + text) <= window or not text:
+        say((start + text).rstrip())
+        return
+    indent = " " * len(start)
+    if window - len(start) < _NARROWEST and len(start) > 20:
+        say(start.rstrip())
+        start = indent = " " * 8
+    wrapper = textwrap.TextWrapper(
+        window, start, indent, break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(printable(text)))
+
+
+def _window() -> int | None:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
+def _as_shown(cell: str) -> str:
+    """A cell on one line, with what the terminal cannot spell escaped before it is measured."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = printable(" ".join(cell.splitlines()))
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def money(value: float, scale: float | None = None) -> str:
@@ -84,7 +123,7 @@ def percent(level: float) -> str:
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A progress callback: a bar on a terminal, and an occasional line in a log."""
-    due = time.monotonic() + _QUIET_SECONDS
+    due = time.monotonic() + (_QUIET_SECONDS if sys.stderr.isatty() else _LOG_SECONDS)
     bar: Any = None
     with ExitStack() as stack:
 
@@ -99,9 +138,25 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             if bar is None:
                 bar = stack.enter_context(_bar())
                 bar.add_task("")
+                # A process that is killed could not bring the cursor back.
+                bar.console.show_cursor()
             bar.update(bar.task_ids[0], description=printable(stage), completed=done, total=total)
 
         yield report
+
+
+@contextmanager
+def stopped_at_once() -> Iterator[None]:
+    """Let Ctrl-C end the process itself, for work that writes nothing and stays long in C."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _bar() -> Any:

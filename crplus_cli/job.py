@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -45,7 +47,7 @@ class Job:
     levels: tuple[float, ...]
     variance_source: str | None
     notes: tuple[str, ...]
-    files: tuple[Path, ...]
+    path: Path
     fit: Fit | None = None
 
     def compute(self, progress: Progress | None = None) -> LossDistribution:
@@ -81,6 +83,8 @@ def check_flags(flags: ModelFlags) -> tuple[Conventions, tuple[float, ...]]:
     check_choice("model", flags.model, tuple(MODELS))
     check_choice("method", flags.method, METHODS)
     check_choice("estimator", flags.estimator or ESTIMATORS[0], ESTIMATORS)
+    if flags.unit is not None and not 0 < flags.unit < math.inf:
+        raise InputError(f"--unit is the loss unit, a positive amount, not {flags.unit:g}")
     conventions = Conventions(**flags.given_conventions())
     if flags.levels is None:
         return conventions, LEVELS
@@ -93,15 +97,14 @@ def check_flags(flags: ModelFlags) -> tuple[Conventions, tuple[float, ...]]:
     return conventions, as_levels(levels)
 
 
-def load(path: Path, flags: ModelFlags, reading: ReadFlags) -> Job:
-    """Read the files and settle the model."""
+def load(path: Path, flags: ModelFlags, reading: ReadFlags, also: Sequence[str] = ()) -> Job:
+    """Read the files and settle the model. `also` are the other kinds that the command reads."""
     conventions, levels = check_flags(flags)
     options = reading.options()
     portfolio = read_portfolio(path, ratings=flags.ratings, options=options)
     choice = choose_model(portfolio, flags, options)
-    notes = choice.notes
+    notes = (*reading.unused_notes(["portfolio", *flags.kinds(), *also]), *choice.notes)
     if portfolio.origin.reading is not None:
         notes = (*portfolio.origin.reading.warnings(flags.model), *notes)
     settings = conventions, flags.unit, flags.method, levels
-    files = (path, *flags.files())
-    return Job(portfolio, choice.model, *settings, choice.source, notes, files, choice.fit)
+    return Job(portfolio, choice.model, *settings, choice.source, notes, path, choice.fit)

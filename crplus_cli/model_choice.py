@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from decimal import ROUND_DOWN, Context
+from pathlib import Path
 from typing import TypeVar
 
 from crplus_fast import (
@@ -46,6 +49,7 @@ _USED_BY = {
 }
 #: Variances in two files agree if they differ by no more than this, relatively.
 _SAME_VARIANCE = 1e-9
+_LOADINGS = "columns sector, variance, loading"
 
 
 @dataclass(frozen=True)
@@ -87,10 +91,12 @@ def read_sector_inputs(
         table = None if flags.sectors is None else read_sectors(flags.sectors, options=options)
         path = flags.covariance
         matrix = None if path is None else read_covariance(path, options=options)
-    variance = {} if table is None else for_portfolio(portfolio, table.variance)
+    with _listed_in(flags.sectors):
+        variance = {} if table is None else for_portfolio(portfolio, table.variance)
     if matrix is None:
         return SectorInputs(table, None, warnings)
-    covariance = matrix_for(portfolio, matrix)
+    with _listed_in(flags.covariance):
+        covariance = matrix_for(portfolio, matrix)
     diagonal = covariance.variances
     for sector, given in variance.items():
         if not math.isclose(given, diagonal[sector], rel_tol=_SAME_VARIANCE):
@@ -99,6 +105,15 @@ def read_sector_inputs(
                 f"{diagonal[sector]:.12g} in {flags.covariance}; make them agree, or give one file"
             )
     return SectorInputs(table, covariance, warnings)
+
+
+@contextmanager
+def _listed_in(path: Path | None) -> Iterator[None]:
+    """An error about the portfolio's sectors names the other file too."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}\n  the variances are those in {path}") from None
 
 
 def build_model(portfolio: Portfolio, flags: ModelFlags, inputs: SectorInputs) -> ModelChoice:
@@ -118,8 +133,8 @@ def build_model(portfolio: Portfolio, flags: ModelFlags, inputs: SectorInputs) -
         source, variance = "sectors", for_portfolio(portfolio, table.variance)
     elif portfolio.pd_sd is None:
         raise portfolio.origin.error(
-            f"the model {flags.model} needs sector variances: give --sectors FILE or "
-            "--covariance FILE, add a pd_sd column, or choose --model poisson"
+            "sector variances are needed: add a pd_sd column, or give --sectors FILE with the "
+            "columns sector, variance, or --covariance FILE; --model poisson does without"
         )
     else:
         source = flags.estimator or "weighted-average"
@@ -207,9 +222,11 @@ def _given(
     table: SectorTable | None,
     notes: list[str],
 ) -> Model:
-    def default(what: str) -> float:
+    def default(what: str, hint: str) -> float:
         if len(variance) > 1:
-            raise InputError(f"the model {flags.model} needs {what}, or --covariance FILE to fit")
+            raise InputError(
+                f"the model {flags.model} needs {what}{hint}; or give --covariance FILE to fit it"
+            )
         notes.append(f"without {what}, the model {flags.model} on one sector is creditriskplus")
         return 0.0
 
@@ -223,9 +240,19 @@ def _given(
         common = flags.common_variance
         if common is None and table is not None:
             common = table.common_variance
-        return CompoundGamma(variance, default("--common-variance") if common is None else common)
+        if common is None:
+            least = min(variance.values(), default=0)
+            hint = f" S2, the covariance of any two sectors, here from 0 to {_rounded_down(least)}"
+            common = default("--common-variance", hint)
+        return CompoundGamma(variance, common)
     shape = (table and table.common_shape) if flags.common_shape is None else (flags.common_shape,)
-    shape = shape or (default("--common-shape"),)
+    if not shape:
+        hint, largest = " THETA", max(variance.values(), default=0)
+        if flags.model == "hidden-gamma" and largest:
+            hint += f", the common gamma's shape, here from 0 to {_rounded_down(1 / largest)}"
+        elif flags.model == "common-factor" and (table is None or table.loading is None):
+            hint += f", and --sectors FILE with the {_LOADINGS}"
+        shape = (default("--common-shape", hint),)
     if flags.model == "hidden-gamma":
         if len(shape) > 1:
             raise InputError("the model hidden-gamma has one common shape, but several are given")
@@ -236,8 +263,13 @@ def _given(
             return CommonFactor(variance, {name: x[0] for name, x in loading.items()}, shape[0])
         return CommonFactor(variance, loading, shape)
     if any(shape):
-        default("a loading column in the --sectors file")
+        default("loadings", f", in --sectors FILE with the {_LOADINGS}")
     return CommonFactor(variance, variance, shape[0])
+
+
+def _rounded_down(bound: float) -> str:
+    """A bound that can be typed back in."""
+    return f"{Context(prec=6, rounding=ROUND_DOWN).create_decimal(f'{bound:.14g}'):g}"
 
 
 def unused_notes(flags: ModelFlags, inputs: SectorInputs, models: Sequence[str]) -> list[str]:

@@ -92,6 +92,10 @@ class ModelFlags:
         names = ("rounding", "intensity", "quantile", "shortfall")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
+    def kinds(self) -> list[str]:
+        """The kinds of input file among these flags."""
+        return [x for x in ("sectors", "covariance", "ratings") if getattr(self, x) is not None]
+
     def files(self) -> list[Path]:
         """The input files among these flags."""
-        return [path for path in (self.sectors, self.covariance, self.ratings) if path is not None]
+        return [getattr(self, kind) for kind in self.kinds()]

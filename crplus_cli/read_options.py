@@ -1,6 +1,6 @@
 """The flags that say how to read a command's files."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -71,14 +71,9 @@ class ReadFlags:
 
     def options(self, main: Sequence[str] = ("portfolio", "series", "counts")) -> "ReadOptions":
         """The options for every file of a command. `main` are the kinds that need no prefix."""
-        from crplus_fast.io.options import KINDS, ReadOptions
+        from crplus_fast.io.options import ReadOptions
 
-        given: dict[str, dict[str, list[str]]] = {"": {}}
-        for flag in (field.name for field in fields(self) if field.name != "expected_counts"):
-            for value in getattr(self, flag) or ():
-                kind, colon, rest = value.partition(":")
-                kind, value = (kind, rest) if colon and kind in KINDS else ("", value)
-                given.setdefault(kind, {}).setdefault(flag, []).append(value)
+        given = self._by_kind()
 
         def build(kind: str) -> ReadOptions:
             values = {flag: list(x) for flag, x in given[kind].items()}
@@ -88,6 +83,28 @@ class ReadFlags:
             return ReadOptions(**parsed, expected_counts=self.expected_counts)
 
         return replace(build(""), main=main, by_kind={kind: build(kind) for kind in given if kind})
+
+    def unused_notes(self, kinds: Collection[str]) -> list[str]:
+        """A warning for each flag that is meant for a file of none of these kinds."""
+        return [
+            f"--{flag.replace('_', '-')} {kind}:{value} has no effect, as there is no {kind} file"
+            for kind, flags in self._by_kind().items()
+            if kind and kind not in kinds
+            for flag, values in flags.items()
+            for value in values
+        ]
+
+    def _by_kind(self) -> dict[str, dict[str, list[str]]]:
+        """Each flag's values, by the kind of file in front of them, or "" for none."""
+        from crplus_fast.io.options import KINDS
+
+        given: dict[str, dict[str, list[str]]] = {"": {}}
+        for flag in (field.name for field in fields(self) if field.name != "expected_counts"):
+            for value in getattr(self, flag) or ():
+                kind, colon, rest = value.partition(":")
+                kind, value = (kind, rest) if colon and kind in KINDS else ("", value)
+                given.setdefault(kind, {}).setdefault(flag, []).append(value)
+        return given
 
 
 def _parse(flag: str, values: list[str]) -> Any:

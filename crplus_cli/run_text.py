@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from crplus_fast import Contributions, LossDistribution
+from crplus_fast import Contributions, LossDistribution, Portfolio
 
 from .console import money, percent, print_fields, print_table, say
 from .job import Job
@@ -13,13 +13,21 @@ from .job import Job
 GROUPS_SHOWN = 20
 
 
+def input_fields(portfolio: Portfolio) -> list[tuple[str, str]]:
+    """How the portfolio was read."""
+    reading = portfolio.origin.reading
+    lines = [] if reading is None else reading.describe()
+    return [("" if number else "Input", line) for number, line in enumerate(lines)]
+
+
 def setting_fields(job: Job, result: dict[str, Any], model: str) -> list[tuple[str, str]]:
     """What was read, and under which model and conventions, from a `Job.with_setting` result."""
-    reading, used = job.portfolio.origin.reading, dict(result["conventions"])
+    used = dict(result["conventions"])
     unit = used.pop("loss_unit")
-    lines = [] if reading is None else reading.describe()
+    if used["sector_variance"] in ("sectors", "covariance"):
+        used["sector_variance"] = f"from --{used['sector_variance']}"
     return [
-        *(("" if number else "Input", line) for number, line in enumerate(lines)),
+        *input_fields(job.portfolio),
         ("Model", model),
         *_parameters(result["parameters"]),
         *([] if job.fit is None else [("Fit", job.fit.summary())]),

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import groupby
 from typing import Any
 
 from crplus_fast import NumericalError
 from verify import CheckResult, Verification
 
 from .certificate_text import print_certificate
-from .console import money, percent, print_fields, print_table, say
+from .console import money, percent, print_table, say, say_wrapped
 from .job import Job
 from .run_text import print_setting
 
@@ -42,13 +43,23 @@ def print_verification(
         say()
         print_certificate(certificate)
     if result.poisson_approximation is not None:
-        say()
-        say("What the Poisson approximation costs")
-        print_fields((f"  {name}", text) for name, text in result.poisson_approximation.describe())
+        _print_approximation(result.poisson_approximation.describe())
     _section("Notes", (f"- {text}" for text in result.notes))
     _section("Not checked", (f"- {text}" for text in result.not_checked))
     say()
     say(verdict(result))
+
+
+def _print_approximation(fields: Iterable[tuple[str, str]]) -> None:
+    """Fields named "subject: figure", with each subject said once."""
+    say()
+    say("What the Poisson approximation costs")
+    for subject, group in groupby(fields, lambda field: field[0].rpartition(": ")[0]):
+        if subject:
+            say(f"  {subject}")
+        indent = "    " if subject else "  "
+        for name, text in group:
+            say_wrapped(indent, f"{name.rpartition(': ')[2]}: {text}")
 
 
 def verdict(result: Verification) -> str:
@@ -74,4 +85,4 @@ def _section(title: str, lines: Iterable[str]) -> None:
         say()
         say(title)
         for line in body:
-            say(f"  {line}")
+            say_wrapped("  ", line)

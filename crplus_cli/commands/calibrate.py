@@ -25,7 +25,7 @@ class CalibrateFlags(ModelFlags):
     ] = ""
 
 
-def _file(metavar: str, text: str) -> Any:
+def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
@@ -37,21 +37,21 @@ def calibrate(
     flags: CalibrateFlags,
     reading: ReadFlags,
     series: Annotated[
-        Path | None, _file("FILE", "Default rates: the period, then a column per sector.")
+        Path | None, _option("FILE", "Default rates: the period, then a column per sector.")
     ] = None,
     counts: Annotated[
-        Path | None, _file("FILE", "Columns period, obligors, defaults: estimate one PD.")
+        Path | None, _option("FILE", "Columns period, obligors, defaults: estimate one PD.")
     ] = None,
     confidence: Annotated[
-        float, typer.Option(metavar="LEVEL", help="Of the intervals for --counts.")
-    ] = 0.95,
+        float | None, _option("LEVEL", "Of the intervals for --counts. Default: 0.95.")
+    ] = None,
     write_sectors: Annotated[
-        Path | None, _file("OUT", "Write the model's parameters, for --sectors.")
+        Path | None, _option("OUT", "Write the model's parameters, for --sectors.")
     ] = None,
     write_covariance: Annotated[
-        Path | None, _file("OUT", "Write the matrix before any fit, for --covariance.")
+        Path | None, _option("OUT", "Write the matrix before any fit, for --covariance.")
     ] = None,
-    write_fitted: Annotated[Path | None, _file("OUT", "Write the model's fitted matrix.")] = None,
+    write_fitted: Annotated[Path | None, _option("OUT", "Write the model's fitted matrix.")] = None,
     as_json: Json = False,
 ) -> None:
     """Estimate sector variances, covariances and PDs, and fit the models to a covariance matrix."""

@@ -44,6 +44,7 @@ def compare(
     book = read_portfolio(portfolio, ratings=flags.ratings, options=options)
     inputs = read_sector_inputs(book, flags, options)
     notes = [*inputs.warnings, *unused_notes(flags, inputs, names)]
+    notes += reading.unused_notes(["portfolio", *flags.kinds()])
     models: dict[str, Model | Fit] = {}
     failures: dict[str, InputError | NumericalError] = {}
     for name in names:

@@ -18,10 +18,7 @@ def derive(
 ) -> None:
     """Derive a model's PGF, weighted PGFs, moments and recursion from its assumptions."""
     import reference
+    from crplus_fast.conventions import check_choice
 
-    if model not in reference.MODEL_NAMES:
-        choices = ", ".join(reference.MODEL_NAMES)
-        raise typer.BadParameter(
-            f"unknown model {model!r}: choose from {choices}", param_hint="MODEL"
-        )
+    check_choice("model", model, reference.MODEL_NAMES)
     typer.echo(reference.derive(model, "latex" if latex else "text"), nl=False)

@@ -76,7 +76,7 @@ def optimize(
     common, own = parse_bounds(asked.bounds or [])
     check_outputs([plot], [portfolio, *flags.files()], tables=[output])
     job = load(portfolio, flags, reading)
-    with console.progress() as progress:
+    with console.stopped_at_once(), console.progress() as progress:
         found = minimize_cvar(
             job.portfolio,
             job.model,

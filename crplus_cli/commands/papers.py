@@ -29,8 +29,7 @@ def papers(
     """Recompute the papers' figures and errata. Exits 1 if a status is not the recorded one."""
     from paper_checks import audit_papers
 
-    if report is not None:
-        check_report(report)
+    check_report(report)
     with console.progress() as progress:
         audit = audit_papers(names or None, progress=progress)
         if report is not None:

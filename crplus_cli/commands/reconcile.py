@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -11,10 +11,6 @@ from .. import console
 from ..model_options import Json, ModelFlags
 from ..read_options import ReadFlags
 from ..report_option import Report, check_report, hashing
-
-if TYPE_CHECKING:
-    from crplus_fast._typing import Floats
-    from crplus_fast.io import Figure, ReadOptions
 
 _PANEL = "Conventions and method"
 
@@ -49,6 +45,8 @@ def reconcile(
 ) -> None:
     """Find the conventions behind another engine's results. Those you give are not searched."""
     from crplus_fast.estimators import ESTIMATORS
+    from crplus_fast.io.observations import read_results
+    from crplus_fast.io.record import doubts
     from verify import reconciliation
 
     from ..job import load
@@ -56,8 +54,9 @@ def reconcile(
 
     check_report(report, [portfolio, figures, *flags.files()])
     with hashing(report) as files:
-        job = load(portfolio, flags, reading)
-        reported, table = _read(figures, reading.options())
+        job = load(portfolio, flags, reading, also=("figures", "distribution"))
+        with doubts() as doubted:
+            reported, table = read_results(figures, reading.options())
     more = {"estimator": flags.estimator, "variance": variance, "net": net}
     known: dict[str, Any] = {
         "unit": job.unit,
@@ -66,7 +65,9 @@ def reconcile(
         "method": job.method,
     }
     result: reconciliation.Reconciliation | reconciliation.DistributionReconciliation
-    warnings = list(job.notes)
+    warnings = [*job.notes, *doubted]
+    if job.method == "saddlepoint":
+        warnings.append("--method saddlepoint is an approximation, so exact figures will not fit")
     with console.progress() as progress:
         known["progress"] = progress
         if table is None:
@@ -93,27 +94,3 @@ def reconcile(
     console.warn(warnings)
     if not result.explained:
         raise typer.Exit(1)
-
-
-def _read(
-    path: Path, options: ReadOptions
-) -> tuple[tuple[Figure, ...], tuple[Floats, Floats] | None]:
-    """Figures or a distribution, whichever the file has the columns of."""
-    from crplus_fast import InputError
-    from crplus_fast.io import read_distribution, read_figures
-
-    try:
-        return read_figures(path, options=options), None
-    except InputError as error:
-        as_figures = error
-    try:
-        return (), read_distribution(path, options=options)
-    except InputError as error:
-        lacks = [f"there is no {role} column" in str(error) for role in ("loss", "probability")]
-        if "there is no measure column" not in str(as_figures):
-            raise (as_figures if any(lacks) else error) from None
-        if lacks[0]:
-            raise InputError(
-                f"{as_figures}; a distribution has the columns loss and probability"
-            ) from None
-        raise

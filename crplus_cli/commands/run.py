@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -28,14 +29,16 @@ class BatchFlags:
         Path | None, _many("FILE", "Scenarios: columns scenario, pd, lgd, variance, sector.")
     ] = None
     summary: Annotated[Path | None, _many("OUT", "Write the summary table.")] = None
-    workers: Annotated[int | None, _many("N", "Processes. Default: one a core.", min=1)] = None
+    workers: Annotated[int | None, _many("N", "Processes. Default: one for each core.", min=1)] = (
+        None
+    )
 
 
 def run(
     context: typer.Context,
     portfolios: Annotated[
         list[Path],
-        typer.Argument(metavar="PORTFOLIO...", help="CSV, TSV, xlsx or Parquet files."),
+        typer.Argument(metavar="PORTFOLIO", help="CSV, TSV, xlsx or Parquet files."),
     ],
     flags: ModelFlags,
     many: BatchFlags,
@@ -118,15 +121,19 @@ def _run_many(
 ) -> None:
     from crplus_fast import InputError
     from crplus_fast.io import read_shocks, write_all
+    from crplus_fast.io.record import doubts
 
     from .. import batch
     from ..job import check_flags
 
     _, levels = check_flags(flags)
+    for path in portfolios if flags.levels is not None else ():
+        if re.fullmatch(r"[\d.,]+", str(path)) and not path.exists():
+            raise InputError(f"{path}: no such file; --levels takes no spaces, as in 0.99,0.999")
     if wanted.group_by and not as_json:
         raise InputError("with several items, --group-by needs --json")
     options = reading.options()
-    with hashing(report) as files:
+    with hashing(report) as files, doubts() as doubted:
         shocks = None if many.shocks is None else read_shocks(many.shocks, options=options)
     items = batch.plan(portfolios, shocks, flags, reading, wanted)
     tables = [path for x in items for path in (x.wanted.distribution, x.wanted.contributions)]
@@ -143,9 +150,10 @@ def _run_many(
         outputs[report] = batch_page(context, files, outcomes, shocks).html()
     write_all(outputs)
     if as_json:
-        console.print_json({"schema": 1, "items": outcomes})
+        console.print_json({"schema": 1, "items": outcomes, "warnings": doubted})
     else:
         batch.print_summary(outcomes, levels)
+    console.warn(doubted)
     batch.tell_problems(outcomes)
     raise typer.Exit(max(outcome["status"] for outcome in outcomes))
 

@@ -53,7 +53,7 @@ def verify(
     report: Report = None,
 ) -> None:
     """Check a portfolio's figures against the reference, or run the verification suite."""
-    from crplus_fast import InputError
+    from crplus_fast import InputError, NumericalError
 
     from ..job import load
     from ..verify_text import print_verification
@@ -67,8 +67,7 @@ def verify(
         if given := given + [name for name, value in more.items() if value is not None]:
             name = given[0].replace("_", "-")
             raise InputError(f"--{name} needs a portfolio; without one, the suite runs as it is")
-        if report is not None:
-            check_report(report)
+        check_report(report)
         result = _suite(group)
     elif group:
         raise InputError("--group chooses checks of the suite, which runs without a portfolio")
@@ -98,6 +97,9 @@ def verify(
         console.print_json(result.as_dict() | _subject(job, result) | proof)
     else:
         print_verification(result, job, certificate)
+    if job is not None and result.distribution is not None:
+        with suppress(NumericalError):
+            console.warn(result.distribution.warnings(job.levels))
     if not result.passed:
         raise typer.Exit(1)
 

@@ -11,6 +11,7 @@ import typer
 from crplus_fast.io import Reading, Shock
 from crplus_fast.io.record import FileRead
 
+from ..batch import item_error, item_warnings
 from ..console import money, percent
 from . import evidence
 from .model import MODELS, convention_fields, formula_section
@@ -52,12 +53,8 @@ def batch_page(
         portfolios = {path: path for path in portfolios}
     named = [(_name(x, portfolios), x) for x in outcomes]
     done = [(name, x) for name, x in named if not x["status"]]
-    errors = [
-        f"“{name}”: {x['error'].removeprefix(x['portfolio'] + ': ')}"
-        for name, x in named
-        if x["status"]
-    ]
-    warnings = [f"“{name}”: {text}" for name, x in done for text in x["warnings"]]
+    errors = [f"“{name}”: {item_error(x)}" for name, x in named if x["status"]]
+    warnings = [f"“{name}”: {text}" for name, x in done for text in item_warnings(x)]
     unchecked = [
         evidence.UNVERIFIED,
         "what the Poisson approximation costs; the report of a single run shows it",

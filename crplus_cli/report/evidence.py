@@ -9,7 +9,7 @@ from crplus_fast import InputError, LossDistribution, NumericalError
 from crplus_fast.approximation_cost import Comparison, PoissonApproximation
 from crplus_fast.stein_chen import poisson_approximation
 
-from ..certificate_text import _ends, _figures
+from ..certificate_text import ENDS, ends, figure_rows
 from ..console import percent
 from .figures import Figures
 from .page import (
@@ -49,7 +49,6 @@ _GROUPS = {
     "stand-in": "On a smaller stand-in for the book",
     "certificate": "Against the certificate",
 }
-_ENDS = ["At least", "At most"]
 
 
 def check_blocks(checks: Sequence[CheckResult]) -> Iterator[Block]:
@@ -121,20 +120,20 @@ def certificate_section(certificate: dict[str, Any]) -> Section:
     for level in levels:
         tie = "; exact fractions show the CDF to equal the level" * level["exact_tie"]
         facts.append((f"At {percent(level['level'])}", level["status"] + tie))
-    rows = [["Expected loss", *_ends(certificate, "expected_loss")], *_figures(levels)]
-    blocks: list[Block] = [certificate["statement"], Fields(facts), Table(["Figure", *_ENDS], rows)]
+    rows = [["Expected loss", *ends(certificate, "expected_loss")], *figure_rows(levels)]
+    blocks: list[Block] = [certificate["statement"], Fields(facts), Table(["Figure", *ENDS], rows)]
     for level in levels:
         if len(lines := level["contributions"] or []) > 1:
             rows = [
-                [clipped(line["sector"]), title, *_ends(line, key)]
+                [clipped(line["sector"]), title, *ends(line, key)]
                 for title, key in (("VaR", "var"), ("ES", "es"))
                 for line in lines
             ]
             blocks.append(Heading(f"Sector contributions at {percent(level['level'])}"))
-            blocks.append(Table(["Sector", "To", *_ENDS], rows))
+            blocks.append(Table(["Sector", "To", *ENDS], rows))
     blocks += [Heading("Without banding"), bracket["statement"]]
     if bracket["levels"]:
-        blocks.append(Table(["Figure", *_ENDS], _figures(bracket["levels"])))
+        blocks.append(Table(["Figure", *ENDS], figure_rows(bracket["levels"])))
     return Section("Certificate", blocks)
 
 

@@ -32,9 +32,8 @@ class _Printer(MathMLPresentationPrinter):  # type: ignore[misc]
 @cache
 def derivation(model: str) -> tuple[Block, ...]:
     """What ``crplus derive`` prints, up to the mean and the variance."""
-    sections = rendering._bernoulli() if model == "bernoulli" else rendering._poisson(model)
     blocks: list[Block] = []
-    for section in takewhile(lambda x: x.title != "Recursion", sections):
+    for section in takewhile(lambda x: x.title != "Recursion", rendering.sections(model)):
         blocks.append(Heading(section.title))
         for _, run in groupby(section.items, lambda item: isinstance(item, str)):
             items = list(run)

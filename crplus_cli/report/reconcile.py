@@ -53,8 +53,6 @@ def reconcile_page(
     warnings: Sequence[str],
 ) -> Page:
     """`fixed` are the conventions that were not searched, and `table` is their distribution."""
-    # Their file is first tried as figures.
-    files = [file for file in files if table is None or file.kind != "figures"]
     ours, costs = _ours(_so_set(job, fixed, result), result, table)
     unchecked = [
         "that their engine uses these settings: figures that fit are evidence, not proof",

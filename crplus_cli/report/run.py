@@ -53,7 +53,7 @@ def run_page(
 def subject(job: Job) -> str:
     portfolio = job.portfolio
     size = f"{counted(len(portfolio), 'row')} in {counted(len(portfolio.sectors), 'sector')}"
-    return f"{clipped(job.files[0].name)} · {size} · model {job.model.name}"
+    return f"{clipped(job.path.name)} · {size} · model {job.model.name}"
 
 
 def _verdict(found: LossDistribution) -> Verdict:

@@ -5,6 +5,9 @@ from __future__ import annotations
 import mmap
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -32,16 +35,22 @@ _OTHER_FORMATS = {
 }
 
 
+@dataclass(frozen=True)
+class _Drained:
+    name: str
+    content: bytes
+
+
 def load(source: Source, schema: Schema, options: ReadOptions) -> Table:
     """The data rows of a file or frame, with the columns of `schema` assigned."""
     settings = Settings.of(options, schema.kind)
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, _Drained):
+        table = Table(source.name, settings, "csv")
+        _read_content(table, source.content, None, schema)
+    elif isinstance(source, str | os.PathLike):
         table = Table(os.fspath(source), settings, "csv")
-        try:
-            with open(source, "rb") as file:
-                _read_file(table, file, Path(source).absolute(), schema)
-        except OSError as error:
-            raise table.error(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
+        with _opened(table, source) as file:
+            _read_file(table, file, Path(source).absolute(), schema)
     else:
         table = Table(None, settings, "frame")
         read_frame(table, source, schema)
@@ -53,6 +62,24 @@ def load(source: Source, schema: Schema, options: ReadOptions) -> Table:
     assign(table, schema)
     check_labelled_totals(table, summaries=schema.kind in ("series", "counts"))
     return table
+
+
+def rereadable(source: Source) -> Source:
+    """A source that can be loaded twice, as a pipe cannot."""
+    if not isinstance(source, str | os.PathLike) or os.path.isfile(source):
+        return source
+    table = Table(os.fspath(source), Settings(ReadOptions()), "csv")
+    with _opened(table, source) as file:
+        return _Drained(os.fspath(source), _drain(table, file))
+
+
+@contextmanager
+def _opened(table: Table, path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except OSError as error:
+        raise table.error(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
 
 
 def _read_file(table: Table, file: BinaryIO, path: Path, schema: Schema) -> None:

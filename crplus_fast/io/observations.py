@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Floats
+from ..errors import InputError
 from ..limits import MAX_GRID_POINTS
-from .load import Source, load
+from .load import Source, load, rereadable
 from .names import header_key, listed, name_key, quoted, split_unit
 from .numeric import Number, Numbers
 from .options import ReadOptions
 from .reading import Reading
-from .schema import Schema, assign, has_numbers, is_number, open_columns
+from .record import attempt
+from .schema import MissingColumn, Schema, assign, has_numbers, is_number, open_columns
 from .table import Column, Table
 
 _COUNTS = Schema(
@@ -154,7 +156,10 @@ def read_default_counts(source: Source, *, options: ReadOptions | None = None) -
 
 def read_figures(source: Source, *, options: ReadOptions | None = None) -> tuple[Figure, ...]:
     """Read `measure` (expected_loss, standard_deviation, var or es), `level` and `value`."""
-    table = load(source, _FIGURES, options or ReadOptions())
+    return _figures(load(source, _FIGURES, options or ReadOptions()))
+
+
+def _figures(table: Table) -> tuple[Figure, ...]:
     problems = table.problems()
     wanted = {"level": Number("level", math.nan), "value": Number("amount")}
     numbers = Numbers(table, wanted, problems)
@@ -194,7 +199,10 @@ def read_distribution(
     source: Source, *, options: ReadOptions | None = None
 ) -> tuple[Floats, Floats]:
     """Read `loss` and `probability`, in order of loss. Negative probabilities are kept."""
-    table = load(source, _DISTRIBUTION, options or ReadOptions())
+    return _distribution(load(source, _DISTRIBUTION, options or ReadOptions()))
+
+
+def _distribution(table: Table) -> tuple[Floats, Floats]:
     problems = table.problems()
     wanted = {"loss": Number("amount"), "probability": Number("fraction", least=-math.inf)}
     loss, probability = Numbers(table, wanted, problems).columns.values()
@@ -205,3 +213,38 @@ def read_distribution(
     problems.add(repeated, "loss", lambda row: f"an earlier row has the loss {loss[row]:.15g} too")
     problems.raise_any()
     return loss[order], probability[order]
+
+
+def read_results(
+    source: Source, options: ReadOptions
+) -> tuple[tuple[Figure, ...], tuple[Floats, Floats] | None]:
+    """Figures or else a distribution, whichever the file has the columns of.
+
+    Options for the kind "figures" also serve a distribution that has none of its own.
+    """
+    source = rereadable(source)
+    try:
+        with attempt():
+            table = load(source, _FIGURES, options)
+    except InputError as error:
+        as_figures = error
+    else:
+        return _figures(table), None
+    if "figures" in options.by_kind:
+        shared = {"distribution": options.by_kind["figures"]}
+        options = replace(options, by_kind=shared | dict(options.by_kind))
+    try:
+        table = load(source, _DISTRIBUTION, options)
+    except InputError as error:
+        if not _lacks(as_figures, "measure"):
+            raise as_figures from None
+        if _lacks(error, "loss"):
+            raise InputError(
+                f"{as_figures}; a distribution has the columns loss and probability"
+            ) from None
+        raise
+    return (), _distribution(table)
+
+
+def _lacks(error: InputError, role: str) -> bool:
+    return isinstance(error, MissingColumn) and error.role == role

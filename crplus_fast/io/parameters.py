@@ -166,7 +166,7 @@ def read_covariance(source: Source, *, options: ReadOptions | None = None) -> Co
     if len(columns) != len(table) or not columns:
         raise table.error(
             f"a covariance matrix has sector names in its first row and column and is square, but "
-            f"this has {len(table)} rows and the {len(columns)} columns "
+            f"this is {len(table)} by {len(columns)}, under the names "
             f"{listed(x.name for x in columns)}; leave one out with "
             f"{table.flag('ignore-column', 'NAME')} or {table.flag('skip-line', 'N')}"
         )

@@ -51,6 +51,18 @@ def doubts() -> Iterator[list[str]]:
         _DOUBTED.reset(token)
 
 
+@contextmanager
+def attempt() -> Iterator[None]:
+    """If the block fails, what it read is forgotten: the file may be of another kind."""
+    tables, doubted = _TABLES.get([]), _DOUBTED.get([])
+    lengths = len(tables), len(doubted)
+    try:
+        yield
+    except Exception:
+        del tables[lengths[0] :], doubted[lengths[1] :]
+        raise
+
+
 def record(kind: str, content: Content, table: Table) -> None:
     """Note that `table` is being read from `content`, if anyone is recording."""
     _DOUBTED.get([]).append(table)

@@ -7,12 +7,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+from ..errors import InputError
 from .limits import MAX_SMALL_ROWS
 from .names import header_key, listed, name_key, quoted, tidy
 from .table import Column, Table
 
 Row = Sequence[str]
 _NUMBER = re.compile(r"[-+(€$£¥ ]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%€$£¥) ]*")
+
+
+class MissingColumn(InputError):
+    """A file has no column for a `role` that its kind requires."""
+
+    role: str
 
 
 @dataclass(frozen=True)
@@ -154,10 +161,13 @@ def assign(table: Table, schema: Schema) -> None:
 
 def require(table: Table, role: str, otherwise: str = "") -> None:
     if role not in table.used:
-        raise table.error(
+        error = table.error(
             f"there is no {role} column among {table.headers()}; name it with "
             f"{table.flag('column', f'{role}=NAME')}{otherwise}"
         )
+        missing = MissingColumn(*error.args)
+        missing.role = role
+        raise missing
 
 
 def _unnumbered(name: str) -> str:

@@ -92,6 +92,6 @@ def test_latex_output_is_a_balanced_document(model):
     assert not re.search(r"[_^\\]", re.sub(r"(?s)\$.*?\$|\\begin\{a.*?\\end|\\\w+", "", output))
 
 
-def test_an_unknown_model_is_bad_input():
-    result = run("gaussian")
-    assert result.exit_code == 2 and not result.stdout and "gaussian" in result.stderr
+def test_an_unknown_model_is_bad_input(crplus):
+    done = crplus("derive", "gaussian")
+    assert done.status == 2 and not done.out and "gaussian" in done.err

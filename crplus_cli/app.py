@@ -1,0 +1,86 @@
+"""The list of commands, and the exit status of each kind of error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from . import console
+from .commands.calibrate import calibrate
+from .commands.compare import compare
+from .commands.derive import derive
+from .commands.optimize import optimize
+from .commands.papers import papers
+from .commands.reconcile import reconcile
+from .commands.run import run
+from .commands.simulate import simulate
+from .commands.verify import verify
+from .flags import with_flag_groups
+from .usage import Command, Group
+
+COMMANDS: list[Callable[..., None]] = [
+    run,
+    verify,
+    reconcile,
+    papers,
+    calibrate,
+    compare,
+    simulate,
+    optimize,
+    derive,
+]
+
+app = typer.Typer(
+    cls=Group,
+    help="CreditRisk+ loss distributions, verified against a reference and the published papers.",
+    epilog="Exit status: 0 done; 1 a check failed or a figure is unexplained; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    # Rich's boxes cut the flags' names in a narrow window, and break up an error's message.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+for _command in COMMANDS:
+    app.command(cls=Command)(with_flag_groups(_command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        console.say(f"crplus {version('crplus')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def dispatch(arguments: list[str] | None) -> int:
+    """Run one command. Its errors become one message and a status."""
+    try:
+        app(arguments, prog_name="crplus")
+    except SystemExit as done:
+        if isinstance(done.__context__, BrokenPipeError):
+            # Typer would exit 1, which here means that a check failed.
+            raise done.__context__ from None
+        return int(done.code or 0)
+    except MemoryError:
+        console.tell("error: out of memory; a larger --unit needs less")
+        return 2
+    except (ValueError, ArithmeticError) as error:
+        from crplus_fast import InputError, NumericalError
+
+        if not isinstance(error, InputError | NumericalError):
+            raise
+        console.tell(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    return 0

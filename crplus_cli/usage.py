@@ -1,0 +1,61 @@
+"""The layout of ``--help``: plain text, with the flags in sections."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+from . import console
+
+
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        typed = [word.partition("=")[0] for word in args]
+        console.warn(
+            f"{flag} is given more than once, and only the last counts"
+            for parameter in self.params
+            if not parameter.multiple and not getattr(parameter, "is_flag", True)
+            for flag in parameter.opts
+            if typed.count(flag) > 1
+        )
+        return super().parse_args(ctx, args)
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [*(_name(x) for x in self.params if _is_argument(x)), "[OPTIONS]"]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        _write_parameters(self.get_params(ctx), formatter)
+
+
+class Group(TyperGroup):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, x.help) for name, x in self.commands.items()])
+        _write_parameters(self.get_params(ctx), formatter)
+
+
+def _write_parameters(parameters: list[Any], formatter: Any) -> None:
+    sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+    for parameter in parameters:
+        title = "Arguments" if _is_argument(parameter) else "Options"
+        text, default = parameter.help, parameter.default
+        if parameter.show_default and default is not None and default is not False:
+            text += f" Default: {default}."
+        rows = sections.setdefault(parameter.rich_help_panel or title, [])
+        rows.append((_name(parameter), text))
+    for title, rows in sections.items():
+        if rows:
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
+def _is_argument(parameter: Any) -> bool:
+    return bool(parameter.param_type_name == "argument")
+
+
+def _name(parameter: Any) -> str:
+    if not _is_argument(parameter):
+        return f"{', '.join(parameter.opts)} {parameter.metavar or ''}".rstrip()
+    name: str = (parameter.metavar or parameter.name).upper()
+    return (name if parameter.required else f"[{name}]") + "..." * (parameter.nargs != 1)
