@@ -14,7 +14,10 @@ import numpy as np
 import crplus_fast as fast
 import reference
 from crplus_fast._typing import Floats
-from verify.bridge import reference_conventions, reference_model, to_reference
+from verify.bridge import (
+    reference_distribution,
+    to_reference,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -74,12 +77,8 @@ class Twin:
 
     @cached_property
     def exact(self) -> reference.LossDistribution:
-        return reference.loss_distribution(
-            to_reference(self.portfolio),
-            reference_model(self.model),
-            unit=self.unit,
-            conventions=reference_conventions(self.conventions),
-            digits=DIGITS,
+        return reference_distribution(
+            self.portfolio, self.model, self.unit, self.conventions, DIGITS
         )
 
     def both(self, read: Callable[[Any], Any]) -> Floats:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import gmpy2
 
@@ -34,6 +34,23 @@ def from_float(mp: Any, value: Scalar) -> Real:
 def _polynomial(bands: Bands) -> dict[int, Fraction]:
     """sum of intensity * (z^size - 1), by power of z."""
     return {0: -sum(bands.values(), Fraction(0)), **bands}
+
+
+class Rest(Protocol):
+    """The law of the rest of the loss, given one default."""
+
+    def at(self, n: int) -> Real: ...
+
+    def above(self, n: int) -> Real: ...
+
+
+class Coefficients(Protocol):
+    """All that a loss distribution needs to know of its PGF and its weighted PGFs."""
+
+    loss: "Lattice"
+
+    def given_default(self, terms: int, progress: Progress) -> Iterator[tuple[int, int, Rest]]:
+        """(row, cause, law of the rest) for each cause of each row, good to ``terms`` terms."""
 
 
 class Lattice:

@@ -9,7 +9,6 @@ DERIVATION = 1.5
 MULTIPLY_ADD = 5e-7  # at 50 digits
 TERM = 1e-5  # bookkeeping for one coefficient of one cause
 ROW = 2e-4  # exact arithmetic for one cause of one row
-BETA_CELL = 2e-3
 
 
 def estimate_seconds(
@@ -21,23 +20,20 @@ def estimate_seconds(
     rows: int,
     digits: int = 50,
     contributions: bool = True,
-    beta_cells: int = 0,
     row_bands: int = 2,
-    pooled_rows: int = 0,
 ) -> float:
     """Seconds to band, expand ``terms`` terms and, if asked, find contributions at one level.
 
     ``bands`` is the mean number of distinct loss sizes in a sector; ``rows`` counts a row once
-    for each cause it has weight in; ``beta_cells`` is the sum of exposure / unit over the
-    distinct rows with a beta LGD; ``row_bands`` is the mean number of loss sizes in a row.
-    ``pooled_rows``, those with a large ``count``, matter for 0/1 defaults only. ``terms=0``
-    prices banding and moments alone. It counts operations at fixed prices, so it is rough.
+    for each cause it has weight in; ``row_bands`` is the mean number of terms in a row's PGF.
+    ``terms=0`` prices banding and moments alone. It counts operations at fixed prices, so it is
+    rough.
     """
     causes = sectors + 1
     dense, short = terms**2 / 2, terms * min(bands, terms)
     if isinstance(model, Bernoulli):
         passes = 3 + (log2(rows + 1) + 2 if contributions else 0)
-        operations = passes * (rows * terms * (row_bands + 1) + pooled_rows * dense)
+        operations = passes * rows * terms * (min(row_bands, terms) + 1)
     elif isinstance(model, Poisson):
         operations = min(dense, causes * short)
     else:
@@ -49,6 +45,5 @@ def estimate_seconds(
     return (
         DERIVATION
         + passes * (ROW * rows * max(1, row_bands / 2) + TERM * terms * causes)
-        + BETA_CELL * beta_cells
         + MULTIPLY_ADD * operations * max(1.0, (digits + 100) / 150)
     )

@@ -6,7 +6,7 @@ from fractions import Fraction
 from math import ceil, floor
 
 from reference.banding import BandedPortfolio, Progress, band
-from reference.coefficients import BernoulliCoefficients, Lattice, PoissonCoefficients
+from reference.coefficients import BernoulliCoefficients, Coefficients, Lattice, PoissonCoefficients
 from reference.conventions import DEFAULT_CONVENTIONS, Conventions
 from reference.exact import GUARD_DIGITS, Number, Real, context, exact, to_fraction, to_real, whole
 from reference.models import Bernoulli, Model
@@ -49,13 +49,18 @@ class LossDistribution:
         conventions: Conventions,
         digits: int,
         progress: Progress | None = None,
+        *,
+        coefficients: Coefficients | None = None,
     ) -> None:
+        """Not public. ``coefficients`` from elsewhere replace the series, at every precision."""
+        self._given = coefficients
         self.banded, self.model, self.conventions, self.digits = banded, model, conventions, digits
         self.unit = banded.unit
         self.mp = context(digits)
         self.factor_law = None if isinstance(model, Bernoulli) else model.factor_law(banded)
         self._moments = Moments(banded, self.factor_law)
         self._progress: Progress = progress or (lambda stage, done, total: None)
+        self._quantiles: dict[tuple[Fraction, bool], int] = {}  # where later searches may start
         self._work_at(digits + GUARD_DIGITS)
 
     def cumulants(self) -> tuple[Real, ...]:
@@ -176,11 +181,12 @@ class LossDistribution:
         target = self._real(level)
         tie = self._real(min(level, 1 - level) / 10 ** (self.digits + 10))
         guess = int(self._moments.cumulants[0] + 4 * self._moments.cumulants[1] ** 0.5)
-        n = 0
+        n = max((k for key, k in self._quantiles.items() if key <= (level, upper)), default=0)
         while (excess := self._loss.up_to(n) - target) < (tie if upper else -tie):
             n += 1
             if n % 500 == 0:
                 self._progress("reference quantile", n, max(guess, n + 500))
+        self._quantiles[level, upper] = n
         return n, excess if excess > tie else self._work.zero
 
     def _value_at_risk(self, level: Fraction) -> Fraction:
@@ -201,7 +207,7 @@ class LossDistribution:
 
     def _work_at(self, digits: int) -> None:
         self._work = context(digits)
-        self._series = (
+        self._series: Coefficients = self._given or (
             BernoulliCoefficients(self._work, self.banded)
             if self.factor_law is None
             else PoissonCoefficients(self._work, self.banded, self.factor_law)

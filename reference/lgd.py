@@ -23,11 +23,11 @@ from reference.exact import (
 Outcomes: TypeAlias = list[tuple[Fraction, Fraction]]  # (LGD, its probability)
 
 
-def _mean(value: Number) -> Fraction:
-    mean = non_negative(value, "the mean LGD")
-    if mean > 1:
-        raise ValueError(f"the mean LGD must not exceed 1, but is {value}")
-    return mean
+def _share(value: Number, name: str) -> Fraction:
+    share = non_negative(value, name)
+    if share > 1:
+        raise ValueError(f"{name} must not exceed 1, but is {value}")
+    return share
 
 
 @dataclass(frozen=True, init=False)
@@ -46,7 +46,7 @@ class DiscreteLGD:
             raise ValueError(f"LGD probabilities must add up to 1, not {float(total)}")
         store(
             self,
-            values=tuple(non_negative(value, "lgd") for value in values),
+            values=tuple(_share(value, "lgd") for value in values),
             probabilities=tuple(mass / total for mass in masses),
         )
 
@@ -62,7 +62,7 @@ class BinomialLGD:
     mean: Fraction
 
     def __init__(self, trials: Number, mean: Number) -> None:
-        store(self, trials=whole(trials, "trials", least=1), mean=_mean(mean))
+        store(self, trials=whole(trials, "trials", least=1), mean=_share(mean, "the mean LGD"))
 
     def outcomes(self) -> Outcomes:
         n, p = self.trials, self.mean
@@ -77,7 +77,7 @@ class BetaLGD:
     standard_deviation: Fraction
 
     def __init__(self, mean: Number, standard_deviation: Number) -> None:
-        centre = _mean(mean)
+        centre = _share(mean, "the mean LGD")
         spread = non_negative(standard_deviation, "the LGD's standard deviation")
         if spread and spread**2 >= centre * (1 - centre):
             raise ValueError(
@@ -131,4 +131,4 @@ LGD: TypeAlias = Fraction | DiscreteLGD | BinomialLGD | BetaLGD
 def as_lgd(value: Number | LGD) -> LGD:
     if isinstance(value, DiscreteLGD | BinomialLGD | BetaLGD):
         return value
-    return non_negative(value, "lgd")
+    return _share(value, "lgd")

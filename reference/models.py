@@ -36,6 +36,26 @@ def _several(given: Any, name: str) -> tuple[Fraction, ...]:
     return tuple(non_negative(value, name) for value in values)
 
 
+def _semi_definite(matrix: Sequence[Sequence[Fraction]]) -> bool:
+    """Whether no eigenvalue is below -1e-9 of the trace, which rounded entries may cause.
+
+    With that much added to the diagonal, elimination must meet only positive pivots. Floats
+    suffice, as their round-off is far smaller.
+    """
+    if not any(x for i, row in enumerate(matrix) for j, x in enumerate(row) if i != j):
+        return True
+    rows = [[float(x) for x in row] for row in matrix]
+    margin = 1e-9 * sum(row[i] for i, row in enumerate(rows))
+    while rows:
+        (pivot, *first), *rest = rows
+        if (pivot := pivot + margin) <= 0:
+            return False
+        rows = [
+            [x - lead / pivot * y for x, y in zip(row, first, strict=True)] for lead, *row in rest
+        ]
+    return True
+
+
 @dataclass(frozen=True)
 class Bernoulli:
     """Independent 0/1 defaults."""
@@ -90,6 +110,8 @@ class OneFactor:
             for j in names:
                 if (matrix[k][j] - matrix[j][k]) ** 2 > SLACK**2 * variance[k] * variance[j]:
                     raise ValueError(f"the covariance of {k!r} and {j!r} is not symmetric")
+        if not _semi_definite([list(row.values()) for row in matrix.values()]):
+            raise ValueError("the covariance matrix is not positive semi-definite")
         store(self, covariance=matrix)
 
     def matched_variance(self, book: BandedPortfolio) -> Fraction:
@@ -102,8 +124,6 @@ class OneFactor:
             for second, name in zip(losses, book.sectors, strict=True)
         ]
         systematic = sum(terms, ZERO)
-        if systematic < -SLACK * sum(map(abs, terms)):
-            raise ValueError("the covariance matrix gives a negative systematic loss variance")
         return systematic / sum(losses) ** 2 if systematic > 0 else ZERO
 
     def factor_law(self, book: BandedPortfolio) -> FactorLaw:

@@ -13,6 +13,7 @@ import numpy as np
 
 import crplus_fast as fast
 import reference
+from crplus_fast._typing import Progress
 from crplus_fast.lgd import LGDColumns
 
 _LGD = float | reference.DiscreteLGD | reference.BinomialLGD | reference.BetaLGD
@@ -80,3 +81,22 @@ def _lgd(columns: LGDColumns, row: int) -> _LGD:
     if columns.standard_deviation is not None and columns.standard_deviation[row] > 0:
         return reference.BetaLGD(mean, float(columns.standard_deviation[row]))
     return mean
+
+
+def reference_distribution(
+    portfolio: fast.Portfolio,
+    model: fast.Model,
+    unit: float,
+    conventions: fast.Conventions | None,
+    digits: int,
+    progress: Progress | None = None,
+) -> reference.LossDistribution:
+    """The reference's answer to the fast side's inputs. It computes only what is asked of it."""
+    return reference.loss_distribution(
+        to_reference(portfolio),
+        reference_model(model),
+        unit=unit,
+        conventions=reference_conventions(conventions),
+        digits=digits,
+        progress=progress,
+    )

@@ -15,7 +15,7 @@ from crplus_fast.conventions import LEVELS
 from crplus_fast.lgd import Law
 
 from .agreement import DIGITS, Pair, all_hold, consistency, value_at_risk_error
-from .bridge import reference_conventions, reference_model, to_reference
+from .bridge import reference_distribution
 from .check import Measurement
 from .compare import TOLERANCE, as_floats, compare, worst
 
@@ -65,12 +65,8 @@ class Case:
     @cached_property
     def reference(self) -> reference.LossDistribution:
         """The reference's answer, which computes only what is asked of it."""
-        return reference.loss_distribution(
-            to_reference(self.portfolio),
-            reference_model(self.model),
-            unit=self.unit,
-            conventions=reference_conventions(self.conventions),
-            digits=DIGITS,
+        return reference_distribution(
+            self.portfolio, self.model, self.unit, self.conventions, DIGITS
         )
 
     def compute(self, method: str = "auto") -> fast.LossDistribution:

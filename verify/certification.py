@@ -11,7 +11,7 @@ import crplus_fast as fast
 from crplus_fast.conventions import TAIL, as_levels
 from crplus_fast.memberships import IDIOSYNCRATIC
 from reference import certify as rigorous
-from reference.certify import Bracket, CertifiedLevel, Interval
+from reference.certify import Bracket, CertifiedLevel, Interval, budget
 from reference.certify.certificate import BRACKET_DIGITS, SPARE_DIGITS
 
 from .bridge import reference_conventions, reference_model
@@ -123,7 +123,7 @@ def _bracket(bracket: Bracket) -> dict[str, Any]:
 def check_digits(digits: int) -> int:
     """Raise `InputError` unless a certificate can have `digits` digits. It costs nothing."""
     try:
-        return rigorous.check_digits(digits)
+        return budget.check_digits(digits)
     except ValueError as error:
         raise fast.InputError(str(error)) from None
 

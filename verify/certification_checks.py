@@ -31,7 +31,7 @@ def held_against(distribution: fast.LossDistribution, found: Certificate) -> Ite
     def by_sector() -> fast.Contributions:
         return distribution.contributions([float(x.level) for x in found.levels]).by_sector()
 
-    mean = found.expected_loss
+    mean, points = found.expected_loss, len(distribution.tails)
     yield check(
         "expected-loss",
         "The expected loss agrees with its enclosure",
@@ -39,7 +39,8 @@ def held_against(distribution: fast.LossDistribution, found: Certificate) -> Ite
     )
     yield check(
         "tails",
-        f"Each tail probability agrees with its enclosure, relatively down to {TAIL:g}",
+        f"The tails at {min(len(found.cdf), points):,} of {points:,} lattice points agree with "
+        f"their enclosures, relatively down to {TAIL:g}",
         partial(_tails, distribution, found),
     )
     on_lattice = distribution.conventions.quantile != "interpolated"
@@ -59,23 +60,27 @@ def held_against(distribution: fast.LossDistribution, found: Certificate) -> Ite
         )
         yield check(
             f"contributions-{level!r}",
-            f"The sectors' shares of VaR and ES at {level!r} agree with their enclosures",
+            f"The sectors' shares of VaR and ES at {level!r} agree with their enclosures, "
+            "relative to the totals",
             partial(_contributions, by_sector, causes, figures),
         )
 
 
 def _worst(points: Iterable[Point], scope: str = "") -> Measurement:
     """Undecided if an enclosure is so wide that the error may be either side of the tolerance."""
-    worst, detail, refuted = -1.0, "", False
+    worst, where, refuted = -1.0, None, False
     for name, value, interval, scale in points:
         gaps = Fraction(value) - interval.upper, interval.lower - Fraction(value)
-        least, most = (float(x / (scale or 1)) for x in (max(gaps), -min(gaps)))
+        least, most = (float(x) / (float(scale) or 1) for x in (max(gaps), -min(gaps)))
         # Against an exact 0, any value counts as 100% off.
         least, most = (least, most) if scale else (float(least > 0), float(most > 0))
         refuted |= least > ACCURACY
         if most > worst:
-            lower, upper = interval.decimals(18)
-            worst, detail = most, f"{scope}{name} is {value!r}, against [{lower}, {upper}]"
+            worst, where = most, (name, value, interval)
+    if where is None:
+        raise Undecided("nothing is enclosed")
+    name, value, interval = where
+    detail = f"{scope}{name} is {value!r}, against [{', '.join(interval.decimals(18))}]"
     if worst > ACCURACY and not refuted:
         raise Undecided(f"the enclosure is too wide to tell: {detail}")
     return Measurement(worst, detail)
@@ -88,8 +93,7 @@ def _tails(distribution: fast.LossDistribution, found: Certificate) -> Measureme
         (f"the tail past {n:,} units", value, tail, max(tail.lower, least))
         for n, (value, tail) in enumerate(zip(tails, enclosed, strict=False))
     )
-    covered = min(len(tails), len(found.cdf))
-    return _worst(points, f"{covered:,} of {len(tails):,} lattice points; at worst, ")
+    return _worst(points, "at worst, ")
 
 
 def _var(

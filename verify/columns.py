@@ -8,7 +8,7 @@ import numpy as np
 
 import crplus_fast as fast
 from crplus_fast.lgd import LGDColumns
-from reference.certify import Columns
+from reference.certify.columns import Columns
 
 from .bridge import to_reference
 

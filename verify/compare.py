@@ -51,6 +51,12 @@ def compare(
     return Measurement(float(errors.max()), "\n".join(lines))
 
 
+def largest_error(pairs: Iterable[tuple[Any, Any]]) -> Measurement:
+    """`compare` for pairs of found and expected, with an absolute error against an expected 0."""
+    found, expected = map(as_floats, zip(*pairs, strict=True))
+    return compare(found, expected, floor=expected == 0)
+
+
 def violations(broken: Iterable[str]) -> Measurement:
     """For a claim that either holds or does not: the error is the number of cases against it."""
     lines = list(broken)

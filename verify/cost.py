@@ -15,6 +15,7 @@ import numpy as np
 import crplus_fast as fast
 import reference
 from crplus_fast._typing import Floats
+from reference.cost import estimate_seconds
 
 from .bridge import reference_model
 from .pooling import unpoolable
@@ -155,7 +156,7 @@ class Cost:
 
     def _series(self, terms: int, contributions: bool = False) -> float:
         seconds = [
-            reference.estimate_seconds(
+            estimate_seconds(
                 self._model, terms=n, contributions=contributions, digits=20, **self._shape
             )
             for n in (terms, 0)

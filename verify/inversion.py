@@ -22,7 +22,7 @@ from flint import acb, acb_mat, ctx, fmpq
 import reference
 from crplus_fast._typing import Progress
 from reference.coefficients import Lattice
-from reference.exact import context
+from reference.exact import GUARD_DIGITS, context
 from reference.series import Series
 
 from .agreement import DIGITS
@@ -34,24 +34,18 @@ _BITS = 192
 _CHUNK_CELLS = 200_000
 
 
-class InvertedDistribution(reference.LossDistribution):
-    """A Poisson model's reference distribution, whose coefficients come from the transform."""
-
-    def __init__(
-        self, twin: reference.LossDistribution, circle: Circle, progress: Progress
-    ) -> None:
-        self._circle = circle
-        super().__init__(twin.banded, twin.model, twin.conventions, DIGITS, progress)
-
-    def _work_at(self, digits: int) -> None:
-        self._work = context(digits)
-        if not hasattr(self, "_series"):
-            series: Any = _Coefficients(self._work, self._circle, self._progress)
-            self._series = series
+def inverted(
+    twin: reference.LossDistribution, circle: Circle, progress: Progress
+) -> reference.LossDistribution:
+    """A Poisson model's reference distribution, with its coefficients from the transform."""
+    found = _Coefficients(context(DIGITS + GUARD_DIGITS), circle, progress)
+    return reference.LossDistribution(
+        twin.banded, twin.model, twin.conventions, DIGITS, progress, coefficients=found
+    )
 
 
 class _Coefficients:
-    """Stands in for `reference.coefficients.PoissonCoefficients`."""
+    """The `reference.coefficients.Coefficients` of the transform."""
 
     def __init__(self, mp: Any, circle: Circle, progress: Progress) -> None:
         self.mp, self._circle, self._progress = mp, circle, progress

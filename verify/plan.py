@@ -14,11 +14,11 @@ import reference
 from crplus_fast._typing import Progress
 
 from .agreement import DIGITS, Pair, consistency
-from .bridge import reference_conventions, reference_model, to_reference
+from .bridge import reference_conventions, reference_distribution, reference_model
 from .check import Check, Measurement
 from .compare import TOLERANCE, compare, worst
 from .cost import Cost
-from .inversion import RESOLUTION, InvertedDistribution
+from .inversion import RESOLUTION, inverted
 from .pooling import band_pooled, unpoolable
 from .samples import sample_rows, stand_in
 from .transform import Circle, characteristic
@@ -83,7 +83,7 @@ class Plan:
         roomy = every_row <= self.budget / 2
         if cost.naive() <= self.budget or roomy or every_row <= min(seconds, 0.8 * self.budget):
             self._left -= every_row
-            return Pair(found, _twin(found, self.progress), self._shares)
+            return Pair(found, self._twin(found), self._shares)
         if seconds > 0.8 * self.budget:
             return None
         self._note(
@@ -126,10 +126,10 @@ class Plan:
             f"right to {RESOLUTION:g}, so a probability below {RESOLUTION / TOLERANCE:g} is "
             "compared absolutely"
         )
-        twin = InvertedDistribution(pair.expected, circle, self.progress)
-        inverted = replace(pair, expected=twin, resolution=RESOLUTION)
-        self._add("reference", inverted.distribution(), cost.inversion(circle))
-        self._at_levels(inverted, self.levels)
+        twin = inverted(pair.expected, circle, self.progress)
+        whole = replace(pair, expected=twin, resolution=RESOLUTION)
+        self._add("reference", whole.distribution(), cost.inversion(circle))
+        self._at_levels(whole, self.levels)
         terms = cost.affordable_terms(min(self._left, self.budget / 30))
         if self._informative(terms):
             self._add("series", pair.distribution(terms))
@@ -200,25 +200,19 @@ class Plan:
             f"{small.loss_unit:,.15g}, by {small.method}; they test the code, not this result"
         )
         shares = cache(lambda: small.contributions(self.levels))
-        pair = Pair(small, _twin(small, self.progress), shares)
+        pair = Pair(small, self._twin(small), shares)
         self._add("stand-in", pair.everything(self.levels))
+
+    def _twin(self, found: fast.LossDistribution) -> reference.LossDistribution:
+        return reference_distribution(
+            found.portfolio, found.model, found.loss_unit, found.conventions, DIGITS, self.progress
+        )
 
     def _compute(
         self, portfolio: fast.Portfolio, unit: float, method: str | None = None
     ) -> fast.LossDistribution:
         model, rules, method = self.found.model, self.found.conventions, method or self.method
         return fast.loss_distribution(portfolio, model, unit=unit, conventions=rules, method=method)
-
-
-def _twin(found: fast.LossDistribution, progress: Progress) -> reference.LossDistribution:
-    return reference.loss_distribution(
-        to_reference(found.portfolio),
-        reference_model(found.model),
-        unit=found.loss_unit,
-        conventions=reference_conventions(found.conventions),
-        digits=DIGITS,
-        progress=progress,
-    )
 
 
 def _pgf(pair: Pair) -> Measurement:

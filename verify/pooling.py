@@ -23,6 +23,7 @@ import crplus_fast as fast
 import reference
 from crplus_fast._typing import Bools, Progress
 from crplus_fast.lgd import LGDColumns
+from reference.banding import BandedPortfolio, band
 
 from .agreement import DIGITS
 from .bridge import to_reference
@@ -47,7 +48,7 @@ def band_pooled(
     unit: float,
     conventions: reference.Conventions,
     progress: Progress,
-) -> reference.BandedPortfolio:
+) -> BandedPortfolio:
     """The whole book banded: first the rows `kept`, which include the `unpoolable`, then pools.
 
     Exact, except that under the intensity ``log`` each pooled logarithm is a float64.
@@ -85,7 +86,7 @@ def band_pooled(
         ),
     )
     first, second = (
-        reference.band(book, unit=unit, conventions=rules, digits=DIGITS, progress=progress)
+        band(book, unit=unit, conventions=rules, digits=DIGITS, progress=progress)
         for book, rules in books
     )
     return replace(first, rows=first.rows + second.rows)

@@ -15,7 +15,7 @@ from scipy import fft, special
 import reference
 from crplus_fast._typing import Complexes, Floats, Integers
 from reference import derivation
-from reference.banding import Bands
+from reference.banding import BandedPortfolio, Bands
 from reference.derivation import Expr, FactorLaw
 
 #: Mass past the end of a transform, and the size of a frequency left out of it.
@@ -71,7 +71,7 @@ class Circle:
     Both are settled in float64, from the reference's polynomials alone.
     """
 
-    book: reference.BandedPortfolio
+    book: BandedPortfolio
     law: FactorLaw
 
     @cached_property

@@ -179,6 +179,11 @@ def _recursions(model: str, *, logarithms: bool) -> Iterator[Item]:
         yield _recursion(recursions.PANJER_EQUATION, recursions.P)
 
 
+def sections(model: str) -> Iterator[Section]:
+    """A model's derivation, as prose and formulas that are not yet typeset."""
+    return _bernoulli() if model == "bernoulli" else _poisson(model)
+
+
 def _lines(right: Expr) -> list[list[Expr]]:
     """A long sum, in groups of terms that fit a line."""
     if len(str(right)) <= LINE:
@@ -236,7 +241,7 @@ def derive(model_name: str, form: str = "text") -> str:
     if form not in FORMS:
         raise ValueError(f"form must be one of {', '.join(FORMS)}, not {form!r}")
     blocks = []
-    for section in _bernoulli() if model_name == "bernoulli" else _poisson(model_name):
+    for section in sections(model_name):
         title = section.title
         headings = f"{title}\n{'-' * len(title)}", f"\\subsection*{{{title}}}", f"## {title}"
         blocks.append(headings[FORMS.index(form)])

@@ -9,9 +9,11 @@ import flint
 import pytest
 
 import reference as ref
-from reference.certify import Columns, Interval, TooCostlyError, certificate, columns, enclose
+from reference.banding import band
+from reference.certify import Interval, TooCostlyError, certificate, columns, enclose
 from reference.certify.balls import fraction, precision
 from reference.certify.cells import Rows, polynomials
+from reference.certify.columns import Columns
 from reference.conventions import CHOICES
 from reference.exact import context, to_fraction
 
@@ -184,11 +186,11 @@ def test_columns_band_exactly_as_the_plain_reference(monkeypatch, rounding):
     conventions = ref.Conventions(rounding)
     table = Columns("ab", exposure, pd, lgd, causes, count)
 
-    plain = ref.band(book, unit=0.1, conventions=conventions)
+    plain = band(book, unit=0.1, conventions=conventions)
     cells = Rows(table, Fraction(1, 10)).pooled(lambda *_: None)
     assert [exactly(p) for p in polynomials(cells, rounding, 2)] == list(plain.polynomials)
 
-    plain = ref.band(book, unit=0.1, conventions=conventions, bernoulli=True)
+    plain = band(book, unit=0.1, conventions=conventions, bernoulli=True)
     members = Rows(table, Fraction(1, 10), bernoulli=True).members(rounding)
     assert [(n, {k: exactly(p) for k, p in causes.items()}) for n, causes in members] == [
         (row.count, row.causes) for row in plain.rows if row.causes

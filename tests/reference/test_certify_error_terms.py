@@ -8,9 +8,10 @@ import pytest
 from flint import arb, fmpq, fmpz_poly
 
 import reference as ref
-from reference.certify import Columns, Interval, fourier, product
+from reference.certify import Interval, fourier, product
 from reference.certify.balls import precision
 from reference.certify.cells import Rows, mean_loss, polynomials
+from reference.certify.columns import Columns
 from reference.certify.expression import factors
 from reference.exact import to_fraction
 

@@ -9,11 +9,13 @@ from scipy.optimize import nnls
 
 import reference as ref
 from reference import Conventions, Obligor, Portfolio
+from reference.banding import band
+from reference.cost import estimate_seconds
 
 
 def bands(row, unit=1, rounding="stochastic", **options):
     conventions = Conventions(rounding=rounding)
-    return ref.band(Portfolio([row]), unit=unit, conventions=conventions, **options).rows[0].bands
+    return band(Portfolio([row]), unit=unit, conventions=conventions, **options).rows[0].bands
 
 
 @pytest.mark.parametrize(
@@ -94,6 +96,18 @@ def test_least_squares_agrees_with_scipy_where_bounds_bind():
 SPLIT = Portfolio([Obligor(1, 0.1, weights={"a": 0.5, "b": 0.5}, pd_sd=0.1)])
 
 
+def equicorrelated(correlation):
+    """Its eigenvalues are 1 + 2 correlation and 1 - correlation."""
+    return {k: {j: 1 if j == k else correlation for j in "abc"} for k in "abc"}
+
+
+@pytest.mark.parametrize(("correlation", "variance"), [(-0.5, 0), (1, 1)])
+def test_a_singular_covariance_matrix_is_accepted(correlation, variance):
+    book = Portfolio([Obligor(1, 0.1, weights={name: 1}) for name in "abc"])
+    law = ref.loss_distribution(book, ref.OneFactor(equicorrelated(correlation)), unit=1)
+    assert law.factor_covariance()[0][1] == variance
+
+
 @pytest.mark.parametrize(
     ("attempt", "cause"),
     [
@@ -104,6 +118,9 @@ SPLIT = Portfolio([Obligor(1, 0.1, weights={"a": 0.5, "b": 0.5}, pd_sd=0.1)])
         (lambda: Portfolio([Obligor(1, 1.5)]), "row 1: pd"),
         (lambda: Portfolio(SPLIT.obligors, ["a"]), "row 1: unknown sector 'b'"),
         (lambda: ref.DiscreteLGD([0, 1], [0.5, 0.4]), "add up to 1"),
+        (lambda: Obligor(1, 0.1, lgd=1.01), "lgd must not exceed 1"),
+        (lambda: ref.DiscreteLGD([0, 2], [0.5, 0.5]), "lgd must not exceed 1"),
+        (lambda: ref.OneFactor(equicorrelated(-0.501)), "not positive semi-definite"),
         (lambda: ref.BetaLGD(0.5, 0.5), "no beta law"),
         (lambda: Conventions(rounding="down"), "rounding must be one of"),
         (lambda: ref.CompoundGamma({"a": 0.1}, 0.2), "sector 'a'"),
@@ -127,5 +144,5 @@ def test_bad_input_names_its_cause(attempt, cause):
 
 def test_the_estimate_separates_seconds_from_days():
     model = ref.CreditRiskPlus({})
-    assert ref.estimate_seconds(model, terms=3000, sectors=3, bands=25, rows=25) < 10
-    assert ref.estimate_seconds(model, terms=10**6, sectors=3, bands=25, rows=25) > 86_400
+    assert estimate_seconds(model, terms=3000, sectors=3, bands=25, rows=25) < 10
+    assert estimate_seconds(model, terms=10**6, sectors=3, bands=25, rows=25) > 86_400

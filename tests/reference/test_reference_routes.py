@@ -7,6 +7,8 @@ import pytest
 
 import reference as ref
 from reference import Obligor, Portfolio
+from reference.enumeration import enumerate_defaults
+from reference.panjer import panjer_probabilities
 
 mp = mpmath.MPContext()
 mp.dps = 60
@@ -44,7 +46,7 @@ def gap(values, expected):
     ids=lambda model: model.name,
 )
 def test_enumeration_agrees_with_the_generating_function(model):
-    listed = ref.enumerate_defaults(TINY, model, unit=1, n_terms=6, level=0.98)
+    listed = enumerate_defaults(TINY, model, unit=1, n_terms=6, level=0.98)
     series = ref.loss_distribution(TINY, model, unit=1)
     assert gap(listed.probabilities, series.probabilities(6)) < 1e-19
     assert listed.value_at_risk == series.value_at_risk(0.98) > 0
@@ -60,10 +62,10 @@ def test_enumeration_agrees_with_the_generating_function(model):
 
 def test_enumeration_refuses_what_it_cannot_reach():
     with pytest.raises(ValueError, match="beyond 2 terms"):
-        ref.enumerate_defaults(TINY, ref.Poisson(), unit=1, n_terms=2, level=0.99)
+        enumerate_defaults(TINY, ref.Poisson(), unit=1, n_terms=2, level=0.99)
     crowd = Portfolio([Obligor(1, 0.1, count=10**9)])
     with pytest.raises(ValueError, match="outcomes to enumerate"):
-        ref.enumerate_defaults(crowd, ref.Bernoulli(), unit=1, n_terms=2, level=0.5)
+        enumerate_defaults(crowd, ref.Bernoulli(), unit=1, n_terms=2, level=0.5)
 
 
 def test_one_factor_keeps_the_loss_variance():
@@ -78,7 +80,7 @@ def test_one_factor_keeps_the_loss_variance():
 @pytest.mark.parametrize("model", [ref.Poisson(), ref.CreditRiskPlus({"a": 1.5, "b": 0})])
 @pytest.mark.parametrize("terms", [1, 3, 30])
 def test_panjer_is_right_on_a_small_book(model, terms):
-    found = ref.panjer_probabilities(TINY, model, unit=1, n_terms=terms)
+    found = panjer_probabilities(TINY, model, unit=1, n_terms=terms)
     assert gap(found, ref.loss_distribution(TINY, model, unit=1).probabilities(terms)) < 1e-45
 
 
@@ -88,7 +90,7 @@ def test_panjer_fails_by_round_off_alone():
     model = ref.CreditRiskPlus({k: 0.5 + int(k) / 100 for k in names})
     stable = ref.loss_distribution(book, model, unit=1).probabilities(600)
     double, long = (
-        ref.panjer_probabilities(book, model, unit=1, n_terms=600, digits=digits)
+        panjer_probabilities(book, model, unit=1, n_terms=600, digits=digits)
         for digits in (15, 150)
     )
     assert min(double) < 0
@@ -97,7 +99,7 @@ def test_panjer_fails_by_round_off_alone():
 
 def test_panjer_needs_independent_sectors():
     with pytest.raises(ValueError, match="not hidden-gamma"):
-        ref.panjer_probabilities(TINY, ref.HiddenGamma(VARIANCE, 0.5), unit=1, n_terms=5)
+        panjer_probabilities(TINY, ref.HiddenGamma(VARIANCE, 0.5), unit=1, n_terms=5)
 
 
 @pytest.mark.parametrize("pd", ["1e-30", "0.1", "1"])

@@ -10,7 +10,8 @@ import pytest
 
 import crplus_fast as fast
 from crplus_cli.certificate_text import print_certificate
-from reference.certify import Columns, Interval, enclose
+from reference.certify import Interval, enclose
+from reference.certify.columns import Columns
 from verify.bridge import reference_model, to_reference
 from verify.certification import certify
 from verify.certification_checks import held_against

@@ -10,7 +10,7 @@ import verify
 from verify import Case, Row, assert_matches_reference
 from verify.books import MIXED
 from verify.case import disagreement
-from verify.compare import TOLERANCE
+from verify.compare import TOLERANCE, worst
 from verify.properties import PROPERTIES
 
 SEEDED = settings(
@@ -18,11 +18,11 @@ SEEDED = settings(
 )
 
 
-@pytest.mark.parametrize("name", PROPERTIES)
-@settings(SEEDED, max_examples=60)
-@given(case=verify.cases())
-def test_property(name, case):
-    found = PROPERTIES[name][1](case)
+@settings(SEEDED, max_examples=20)
+@given(verify.cases())
+def test_the_properties(case):
+    """The suite holds each to its own seeded cases; these come from the exported strategy."""
+    found = worst({name: holds(case) for name, (_, holds) in PROPERTIES.items()})
     assert found.error <= TOLERANCE, found.detail
 
 

@@ -50,14 +50,14 @@ def test_only_a_proved_identity_passes():
 
 
 def test_a_group_gives_the_same_result_in_two_processes(crplus):
-    outcome = crplus("verify", "--group", "closed-forms", "--json")
+    outcome = crplus("verify", "--group", "estimation", "--json")
     assert outcome.status == 0
     assert outcome.json["passed"]
     assert "symbolic" in outcome.json["not_checked"][0]
     assert {"name", "claim", "source", "passed", "error", "tolerance"} <= {
         *outcome.json["checks"][0]
     }
-    assert outcome.json["checks"] == run_suite(["closed_forms"], processes=2).as_dict()["checks"]
+    assert outcome.json["checks"] == run_suite(["estimation"], processes=2).as_dict()["checks"]
 
 
 def test_the_suite_needs_no_hypothesis():
@@ -66,7 +66,8 @@ import sys
 sys.modules["hypothesis"] = None
 from verify import *
 from verify.suite import all_checks
-assert next(c for c in all_checks() if c.name == "properties/monotone").run().passed
+from verify.suite.properties import PROPERTIES, TOLERANCE, seeded_case
+assert all_checks() and PROPERTIES["monotone"][1](seeded_case(0)).error <= TOLERANCE
 cases()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -85,6 +85,12 @@ def test_a_book_out_of_reach_gets_a_sample_and_the_other_method():
     assert "whole book against the reference" in result.not_checked[0]
 
 
+def test_a_bernoulli_pool_is_priced_by_its_grid_and_checked_in_full():
+    book = fast.Portfolio([1], 0.1, count=7440)
+    result = verify_portfolio(book, fast.Bernoulli(), unit=1, budget=10)
+    assert (names(result, "reference"), result.not_checked) == (FIGURES, ())
+
+
 def test_a_book_that_cannot_lose_passes():
     book = Case([Row(5, 0)], fast.Poisson()).portfolio
     assert names(verify_portfolio(book, fast.Poisson()), "reference") == FIGURES

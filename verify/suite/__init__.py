@@ -18,6 +18,7 @@ GROUPS: list[str] = [
     "saddlepoint",
     "properties",
     "certificates",
+    "estimation",
     "calibration",
     "simulation",
     "optimization",

@@ -1,24 +1,23 @@
-"""Calibration against closed forms, planted parameters and the conditions for a minimum."""
+"""Fits to a covariance matrix, against closed forms, planted parameters and optimality."""
 
 from __future__ import annotations
 
 import itertools
-import statistics
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from fractions import Fraction
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
-import mpmath
 import numpy as np
 
 import crplus_fast as fast
 import reference
 from crplus_fast import calibration
-from crplus_fast.estimators import ESTIMATORS
+from reference.exact import context
 
-from ..bridge import reference_model, to_reference
+from ..bridge import reference_distribution
 from ..check import Check, Measurement
+from ..compare import largest_error
 
 #: Han's table 1, in units of 0.0001: the lower triangle by rows.
 _HAN = {
@@ -33,13 +32,7 @@ _HAN = {
 _ROUND_OFF = 1e-13
 #: Iterations stop near 1e-11 of their scale.
 _ITERATED = 1e-9
-
-
-@cache
-def _mp() -> Any:
-    context = mpmath.mp.clone()
-    context.dps = 40
-    return context
+_MP = context(40)
 
 
 def _named(matrix: Any) -> fast.Covariance:
@@ -71,14 +64,7 @@ def _book(covariance: fast.Covariance) -> fast.Portfolio:
 
 
 def _exact(portfolio: fast.Portfolio, model: fast.Model) -> reference.LossDistribution:
-    return reference.loss_distribution(
-        to_reference(portfolio), reference_model(model), unit=1, digits=20
-    )
-
-
-def _worst(pairs: Iterable[tuple[Any, Any]]) -> float:
-    """The largest relative error; the absolute one where the expected value is 0."""
-    return float(np.max([abs(float(x) - float(y)) / (abs(float(y)) or 1) for x, y in pairs]))
+    return reference_distribution(portfolio, model, 1, None, 20)
 
 
 def _residual(covariance: fast.Covariance, model: fast.Model) -> float:
@@ -94,22 +80,22 @@ def _han_residual() -> float:
     return _residual(_han(), calibration.fit_covariance(_han()).model)
 
 
-def _reported_residuals() -> float:
+def _reported_residuals() -> Measurement:
     names = ("creditriskplus", "one-factor", "compound-gamma", "hidden-gamma", "common-factor")
     fits = (calibration.fit_covariance(_han(), x, portfolio=_book(_han())) for x in names)
-    return _worst((fit.residual, _residual(_han(), fit.model)) for fit in fits)
+    return largest_error((fit.residual, _residual(_han(), fit.model)) for fit in fits)
 
 
 def _loadings(model: Any) -> list[list[Any]]:
     """gamma sqrt(theta), a row per sector."""
-    roots = [_mp().sqrt(x) for x in np.ravel(model.common_shape).tolist()]
+    roots = [_MP.sqrt(x) for x in np.ravel(model.common_shape).tolist()]
     rows = (np.ravel(model.loading[name]).tolist() for name in model.sector_variance)
     return [[x * root for x, root in zip(row, roots, strict=True)] for row in rows]
 
 
 def _kkt(covariance: fast.Covariance, method: str, factors: int) -> float:
     """How far a fit is from the Karush-Kuhn-Tucker conditions, by differentiating (16) itself."""
-    mp, size = _mp(), len(covariance.sectors)
+    mp, size = _MP, len(covariance.sectors)
     model: Any = calibration.fit_covariance(covariance, method=method, common_factors=factors).model
     a, target = _loadings(model), covariance.matrix.tolist()
     own = [x - mp.fdot(row, row) for x, row in zip(model.sector_variance.values(), a, strict=True)]
@@ -140,27 +126,29 @@ def _all_kkt(method: str) -> float:
     return max(_kkt(x, method, factors) for x in (_han(), _opposed()) for factors in (1, 2))
 
 
-def _planted_hidden_gamma() -> float:
+def _planted_hidden_gamma() -> Measurement:
     variance, shape = np.array([0.1, 0.25, 0.4, 0.7]), 0.9
     matrix = shape * np.outer(variance, variance)
     np.fill_diagonal(matrix, variance)
     hidden: Any = calibration.fit_covariance(_named(matrix), "hidden-gamma").model
     common: Any = calibration.fit_covariance(_named(matrix)).model
     pairs = zip(common.loading.values(), variance, strict=True)
-    return _worst([(hidden.common_shape, shape), (common.common_shape, shape), *pairs])
+    return largest_error([(hidden.common_shape, shape), (common.common_shape, shape), *pairs])
 
 
-def _planted_blocks() -> float:
+def _planted_blocks() -> Measurement:
     block, a = np.arange(12) % 3, np.linspace(0.2, 0.6, 12)
     matrix = np.outer(a, a) * (block[:, None] == block) + np.diag(np.linspace(0.3, 0, 12))
     found = _loadings(calibration.fit_covariance(_named(matrix), common_factors=3).model)
     planted = ([0, 0, x] for x in a)
-    return _worst(zip(np.ravel([sorted(row) for row in found]), np.ravel([*planted]), strict=True))
+    return largest_error(
+        zip(np.ravel([sorted(row) for row in found]), np.ravel([*planted]), strict=True)
+    )
 
 
 def _least_skewed() -> Measurement:
     """The third cumulant of a gamma of mean m and variance v is 2 v^2 / m."""
-    mp, errors = _mp(), []
+    mp, errors = _MP, []
     for covariance in (_han(), _named([[0.3, 0.1, 0.2], [0.1, 0.5, 0.15], [0.2, 0.15, 0.9]])):
         model: Any = calibration.fit_covariance(covariance).model
         rows = [
@@ -175,7 +163,7 @@ def _least_skewed() -> Measurement:
     return Measurement(max(errors), "the relative size of a Newton step from the chosen shape")
 
 
-def _giese() -> float:
+def _giese() -> Measurement:
     """His test portfolio, where (15) is a ratio of two short sums."""
     deviation = [Fraction(2, 10)] * 11 + [Fraction(7, 10)]
     loss = [1] * 10 + [2, 2]
@@ -186,10 +174,10 @@ def _giese() -> float:
     covariance = _named(np.outer(sd, sd) * (0.1 + 0.9 * np.eye(12)))
     book = fast.Portfolio(loss, 0.085, count=1000, sector=list(covariance.sectors))
     model: Any = calibration.fit_covariance(covariance, "compound-gamma", portfolio=book).model
-    return _worst([(model.common_variance, expected)])
+    return largest_error([(model.common_variance, expected)])
 
 
-def _loss_variance() -> float:
+def _loss_variance() -> Measurement:
     book, weak = _book(_han()), _han().matrix * (0.3 + 0.7 * np.eye(6))
     losses = dict(zip(_HAN, book.exposure * book.pd * book.count, strict=True))
     specific, by_sector = float(book.exposure**2 @ (book.pd * book.count)), [*losses.values()]
@@ -205,10 +193,10 @@ def _loss_variance() -> float:
         pairs.append(
             (_exact(book, fit.model).std() ** 2, specific + by_sector @ matrix @ by_sector)
         )
-    return _worst(pairs)
+    return largest_error(pairs)
 
 
-def _on_bounds() -> float:
+def _on_bounds() -> Measurement:
     whole = _named(np.outer([0.3, 0.5, 0.7], [0.3, 0.5, 0.7]))
     cases: list[tuple[fast.Covariance, str, dict[str, Any]]] = [
         (_han(), "compound-gamma", {}),
@@ -227,69 +215,16 @@ def _on_bounds() -> float:
         ours, theirs = fast.loss_distribution(book, fit.model, unit=1), _exact(book, fit.model)
         pairs += zip(ours.probabilities, theirs.probabilities(len(ours.probabilities)), strict=True)
         pairs.append((ours.expected_shortfall(0.999), theirs.expected_shortfall(0.999)))
-    return _worst(pairs)
+    return largest_error(pairs)
 
 
-def _free_shape() -> float:
+def _free_shape() -> Measurement:
     book = _book(_han())
     fit = calibration.fit_covariance(_han(), portfolio=book)
     laws = calibration.compare_shapes(book, fit, unit=1).distributions
-    return _worst((_residual(_han(), laws[x].model), fit.residual) for x in ("1%", "50%", "99%"))
-
-
-def _estimators() -> float:
-    weights = {
-        "a": [1, 0, 0, 0.5, 0.2, 1],
-        "b": [0, 1, 0, 0.3, 0.2, 0],
-        "c": [0, 0, 1, 0.2, 0.5, 0],
-    }
-    pd, sd = [0.01, 0.02, 0.004, 0.05, 0.08, 0.03], [0.006, 0.015, 0.001, 0.02, 0.004, 0.01]
-    book = fast.Portfolio([1] * 6, pd, pd_sd=sd, weights=weights, count=[3, 1, 2, 5, 1, 4])
-    return _worst(
-        (fast.sector_variances(book, name)[sector], expected)
-        for name in ESTIMATORS
-        for sector, expected in reference.estimate_sector_variance(to_reference(book), name).items()
+    return largest_error(
+        (_residual(_han(), laws[x].model), fit.residual) for x in ("1%", "50%", "99%")
     )
-
-
-def _series() -> float:
-    columns = [[Fraction(20 + (t * t * k + 3 * t) % 17, 1000) for t in range(9)] for k in (1, 2, 5)]
-    found = calibration.series_covariance("abc", np.array(columns, float).T).covariance.matrix
-    relative = [[x / statistics.mean(column) - 1 for x in column] for column in columns]
-    exact = [
-        [sum(x * y for x, y in zip(a, b, strict=True)) / 8 for b in relative] for a in relative
-    ]
-    return float(np.abs(found - np.array(exact, float)).max() / found.max())
-
-
-def _frequency() -> float:
-    mp, pairs = _mp(), []
-    for obligors, defaults in (([120, 80, 100], [21, 9, 30]), ([5000, 7000], [12, 20])):
-        found, n, hit = (
-            calibration.default_frequency(obligors, defaults, 0.9),
-            sum(obligors),
-            sum(defaults),
-        )
-
-        def likelihood(p: Any, n: int = n, hit: int = hit) -> Any:
-            return hit * mp.log(p) + (n - hit) * mp.log(1 - p)
-
-        def up_to(most: int, p: float, n: int = n) -> Any:
-            terms = (
-                mp.binomial(n, j) * mp.mpf(p) ** j * (1 - mp.mpf(p)) ** (n - j)
-                for j in range(most + 1)
-            )
-            return mp.fsum(terms)
-
-        information = -mp.diff(likelihood, found.pd, 2)
-        half = mp.sqrt(2) * mp.erfinv("0.9") / mp.sqrt(information)
-        pairs += [
-            (found.pd, found.pd + mp.diff(likelihood, found.pd) / information),
-            *zip(found.asymptotic, (found.pd - half, found.pd + half), strict=True),
-            (1 - up_to(hit - 1, found.exact[0]), 0.05),
-            (up_to(hit, found.exact[1]), 0.05),
-        ]
-    return _worst(pairs)
 
 
 def checks() -> list[Check]:
@@ -297,27 +232,6 @@ def checks() -> list[Check]:
         return Check(f"calibration/{slug}", claim, source, most, measure)
 
     return [
-        check(
-            "estimators",
-            "The three variance estimators equal the reference's exact ones",
-            "Avesani et al. 2006, section VII",
-            1e-12,
-            _estimators,
-        ),
-        check(
-            "series",
-            "The covariance of a time series equals the one in fractions",
-            "Han, section 3",
-            _ROUND_OFF,
-            _series,
-        ),
-        check(
-            "default-frequency",
-            "The PD maximises the likelihood, and its intervals match its curvature and its tails",
-            "Schmock 2004; the binomial distribution",
-            _ITERATED,
-            _frequency,
-        ),
         check(
             "giese",
             "The compound gamma's common variance is the weighted mean covariance",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache, partial
 
-import reference
+from reference.enumeration import Enumeration, enumerate_defaults
 
 from ..agreement import contribution_errors
 from ..books import MODELS
@@ -41,12 +41,10 @@ def checks() -> list[Check]:
 
 
 @cache
-def _listed(model: str) -> reference.Enumeration:
+def _listed(model: str) -> Enumeration:
     case = Case(_ROWS, MODELS[model])
     inputs = to_reference(case.portfolio), reference_model(case.model)
-    return reference.enumerate_defaults(
-        *inputs, unit=1, n_terms=_TERMS, level=_LEVEL, digits=_DIGITS
-    )
+    return enumerate_defaults(*inputs, unit=1, n_terms=_TERMS, level=_LEVEL, digits=_DIGITS)
 
 
 def _fast(model: str) -> Measurement:

@@ -9,6 +9,7 @@ import numpy as np
 
 import crplus_fast as fast
 import reference
+from reference.banding import band
 from reference.exact import context
 
 from ..agreement import DIGITS, Pair, all_hold, consistency
@@ -17,7 +18,7 @@ from ..bridge import reference_conventions, to_reference
 from ..case import Case, Row, disagreement
 from ..check import Check, Measurement
 from ..compare import TOLERANCE, compare, violations, worst
-from ..inversion import RESOLUTION, InvertedDistribution
+from ..inversion import RESOLUTION, inverted
 from ..pooling import band_pooled
 from ..transform import Circle
 
@@ -70,7 +71,7 @@ def _quiet(stage: str, done: int, total: int) -> None:
 def _inverted(case: Case) -> reference.LossDistribution:
     twin = case.reference
     assert twin.factor_law is not None
-    return InvertedDistribution(twin, Circle(twin.banded, twin.factor_law), _quiet)
+    return inverted(twin, Circle(twin.banded, twin.factor_law), _quiet)
 
 
 def _by_inversion(case: Case, method: str) -> Measurement:
@@ -138,7 +139,7 @@ def _pooling() -> Measurement:
     for rounding in ("stochastic", "ceil", "csfp", "nearest"):
         rules = reference_conventions(fast.Conventions(rounding))
         pooled = band_pooled(portfolio, [1, 20], 0.5, rules, _quiet)
-        plain = reference.band(to_reference(portfolio), unit=0.5, conventions=rules)
+        plain = band(to_reference(portfolio), unit=0.5, conventions=rules)
         if pooled.polynomials != plain.polynomials:
             changed.append(f"the polynomials differ under the rounding {rounding}")
     return violations(changed)

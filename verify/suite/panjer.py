@@ -9,6 +9,7 @@ import numpy as np
 import crplus_fast as fast
 import reference
 from crplus_fast.panjer import panjer_probabilities
+from reference.panjer import panjer_probabilities as precise_panjer
 
 from ..bridge import reference_model, to_reference
 from ..check import Check, Measurement
@@ -121,7 +122,7 @@ def _high_precision() -> Measurement:
     if lost < 16:
         return Measurement(math.inf, f"doubles lost only {lost:.1f} digits")
     portfolio, model = to_reference(book.portfolio), reference_model(book.model)
-    precise = reference.panjer_probabilities(portfolio, model, unit=1, n_terms=points, digits=80)
+    precise = precise_panjer(portfolio, model, unit=1, n_terms=points, digits=80)
     error = float(np.abs(np.array(precise, float) / exact - 1).max())
     return Measurement(error, f"40 synthetic sectors, {points} points")
 
