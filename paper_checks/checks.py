@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import operator
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -26,7 +25,7 @@ ERROR: Final = "error"
 #: What each status means. "error" is never a recorded status, so it always counts as a change.
 STATUSES: dict[Status, str] = {
     REPRODUCED: "ours is within the tolerance of the printed number, or the claim holds",
-    CONSISTENT: "the paper leaves a setting open, and the printed number is within our range",
+    CONSISTENT: "a setting is left open or a digit is unreadable, and the range holds the number",
     DISCREPANCY: "ours differs; the explanation is our inference",
     NOT_REPRODUCIBLE: "the data is not published; a value of ours is from a synthetic book",
     ERROR: "the computation failed, or the two implementations disagree",
@@ -52,7 +51,8 @@ class Check:
     tolerance
         Half a unit of the last printed digit, plus what rounded inputs or simulation noise add.
     span
-        Our least and greatest value over the settings that the paper leaves open.
+        Our least and greatest value over the settings that the paper leaves open; or those that
+        the unreadable digits allow.
     alternative
         Our value under the explanation of a discrepancy. It never decides the status.
     form
@@ -116,12 +116,7 @@ def equal(
     """A printed number. `slack` is what rounded inputs add, and must itself be computed."""
     ours, reference, sound = _split(computed)
     tolerance = half_unit(printed) + slack
-    if "?" in printed:
-        pattern = re.escape(printed.replace(",", "")).replace(r"\?", r"\d")
-        agrees = re.fullmatch(pattern, f"{ours:.{_decimals(printed)}f}") is not None
-    else:
-        agrees = _near(printed, ours, ours, tolerance)
-    status = _status(sound, agrees, REPRODUCED)
+    status = _status(sound, _near(printed, ours, ours, tolerance), REPRODUCED)
     form = _form(printed)
     return Check(label, status, printed, ours, reference, tolerance, None, alternative, unit, form)
 
@@ -224,7 +219,7 @@ def _near(printed: str, low: float, high: float, tolerance: float) -> bool:
 
 
 def _decimals(printed: str) -> int:
-    return -int(Decimal(printed.replace(",", "").replace("?", "0")).as_tuple().exponent)
+    return -int(Decimal(printed.replace(",", "")).as_tuple().exponent)
 
 
 def _form(printed: str, extra: int = 2) -> str:

@@ -32,17 +32,18 @@ _COLUMNS = """\
 | printed | The paper's number or claim. For a formula, its value on the stated example |
 | computed | By `crplus_fast`, or by plain arithmetic where a check is of the paper's own sums |
 | reference | By `reference`, which shares no code with it. The two must agree to 1e-9 |
-| range | Our least and greatest value over the settings that the paper leaves open |
+| range | Our least and greatest value over the settings that the paper leaves open; for a number with a `?`, the values that its unreadable digits allow |
 | tolerance | Half a unit of the last printed digit, plus the computed effect of rounded inputs or simulation noise. For a formula, 1e-9 of its value |
 | as explained | Our value under the explanation of a discrepancy. It never decides the status |"""  # noqa: E501
 
 _ERRATA_INTRODUCTION = """\
 # Errata
 
-Each entry is a counterexample that `crplus papers` runs: the printed form must miss the true value,
-and the corrected form must meet it to 1e-9. We worked from text extracted from the papers, so check
-an entry against your own copy before you cite it. Printed numbers that do not reproduce are under
-[Published figures](papers.md#discrepancies)."""
+These are the misprints, loose conditions and omissions that would mislead someone who codes from
+the page. Each entry is a counterexample that `crplus papers` runs: the printed form must miss the
+true value, and the corrected form must meet it to 1e-9. We worked from text extracted from the
+papers, so check an entry against your own copy before you cite it. Printed numbers that do not
+reproduce are under [Published figures](papers.md#discrepancies)."""
 
 
 def pages(audit: Audit) -> dict[str, str]:

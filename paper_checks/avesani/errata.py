@@ -37,11 +37,11 @@ def truncated_pgf() -> Outcomes:
 
 @erratum(
     "Equation (14)",
-    "The moment generating function's domain is wrong",
+    "The stated range is not the moment generating function's domain",
     printed="0 <= zeta_k < 1",
     corrected="zeta_k < 1 / sigma_k^2, which also holds the negative values P_k(z) that (15) uses",
-    example="Does it exist at zeta = 0.9 for a variance of 3/2, which is near the paper's own "
-    "least-squares values? SymPy finds whether the integrand grows without bound.",
+    example="Does it exist at zeta = 0.9 for a variance of 3/2, which is near what least "
+    "squares give on table 1? SymPy finds whether the integrand grows without bound.",
 )
 def mgf_domain() -> Outcomes:
     zeta, variance = sp.Rational(9, 10), sp.Rational(3, 2)
@@ -105,7 +105,9 @@ def logarithm_recursion() -> Outcomes:
     printed="the recursion works if mu_k < 750 in every sector",
     corrected="it starts only if -log G(0) = sum_k log(1 + sigma_k^2 mu_k) / sigma_k^2 < 745",
     example="Does it start on the paper's own example with 70,000 obligors (mu_k = 700), at sector "
-    "variances of 0.01? It does if the reference's P(L = 0), as a double, is above 0.",
+    "variances of 0.01? It does if the reference's P(L = 0), as a double, is above 0. This "
+    "is for model 3's PGF expanded as section IX writes it; the printed limit does hold for a "
+    "program that expands each sector alone and convolves.",
 )
 def recursion_limit() -> Outcomes:
     sectors, mu, variance = list("12345"), 70_000 * 0.05 * 0.2, 0.01
@@ -118,7 +120,7 @@ def recursion_limit() -> Outcomes:
 
 @erratum(
     "Appendix",
-    "The variance has the first derivative for the second",
+    "The variance has the first derivative for the second, unless our text has lost a prime",
     printed="Var(X) = M'(0) - M'(0)^2",
     corrected="Var(X) = M''(0) - M'(0)^2",
     example="A Poisson variable of mean 0.3; the true value is the reference's variance.",

@@ -11,8 +11,8 @@ import crplus_fast as fast
 
 from .. import toy
 from ..checks import REPRODUCED, Check, formula
-from ..entries import Outcomes, erratum, result
-from ..workbench import Twin, pair
+from ..entries import result
+from ..workbench import pair
 
 _SHAPE, _COMMON, _LEVEL = 0.75, 0.2, 0.99
 _OWN_SHAPE = 1 / toy.VARIANCE - _SHAPE
@@ -111,48 +111,20 @@ def gamma_moments() -> Iterator[Check]:
     yield formula("E[X^gamma exp(z X)]", ratio * (1 - z / rate) ** -(shape + power), ours)
 
 
-@erratum(
-    "ES - Properties",
-    "Three properties are called coherence, which needs a fourth",
-    printed="coherent = monotone, positively homogeneous and translation invariant",
-    corrected="coherent = those three, and subadditive (or convex)",
-    example="Is the VaR coherent? It has the three properties. On two independent loans of 1 with "
-    "PD 4%, the 95% VaR is 0 for each and 1 for both, so it is not.",
-)
-def coherence() -> Outcomes:
-    def var(exposure: list[float], pd: list[float]) -> float:
-        return float(Twin(fast.Portfolio(exposure, pd), fast.Bernoulli(), 1).ours.ppf(0.95))
-
-    one, both = var([1], [0.04]), var([1, 1], [0.04, 0.04])
-    three = (
-        one <= both
-        and var([3, 3], [0.04, 0.04]) == 3 * both
-        and var([1, 1, 5], [0.04, 0.04, 1]) == both + 5
-    )
-    # A coherent measure lies below the sum of its parts; the reference says whether VaR does.
-    single, double = (
-        Twin(fast.Portfolio([1], 0.04, count=n), fast.Bernoulli(), 1).exact.value_at_risk(0.95)
-        for n in (1, 2)
-    )
-    answers = three, three and both <= 2 * one, bool(double <= 2 * single)
-    printed, corrected, true = ("yes" if answer else "no" for answer in answers)
-    return printed, corrected, true
-
-
-@erratum(
+@result(
     "Equation (11)",
-    "The weighted PGF is defined with an exponential too many (as the scan reads)",
-    printed="(11) = E[factor exp(s^L)]",
-    corrected="(11) = E[factor s^L]",
-    example=f"{toy.DESCRIPTION} Hidden gamma model of common shape {_SHAPE}, s = 1/2 and the first "
-    "factor. Both expectations are summed from the reference's contributions, by (15); the true "
-    "value is the right side of (11).",
+    "The hidden gamma model's weighted PGF",
+    REPRODUCED,
+    inputs=f"{toy.DESCRIPTION} Common shape {_SHAPE}, s = 1/2 and the first factor. Ours is summed "
+    "from the reference's contributions, by (15).",
+    inferred="Our scan is illegible where (11) is defined. We take the earlier slides' definition, "
+    "E[factor s^L].",
 )
-def weighted_definition() -> Outcomes:
+def weighted_pgf() -> Iterator[Check]:
     law, n = toy.twin(fast.HiddenGamma(toy.VARIANCES, _SHAPE)).exact, np.arange(36)
     p = np.array(law.probabilities(len(n) + 1), dtype=np.float64)
     # Obligor 1 loses one unit, in the first sector alone: E[L_1; L = n + 1] = p_1 E[factor; L = n].
     levels = (law.cdf(k + 1) - law.pmf(k + 1) / 2 for k in n.tolist())
     given = [float(law.contributions(str(level)).rows.var[0]) for level in levels]
     weighted = given * p[1:] / toy.PD[0]
-    return weighted @ np.exp(toy.Z**n), weighted @ toy.Z**n, _hidden_gamma()[1]
+    yield formula("(11) at 1/2", _hidden_gamma()[1], weighted @ toy.Z**n)

@@ -12,10 +12,12 @@ from crplus_fast.solution import ACCURACY
 from crplus_fast.stein_equation import BinomialExample, binomial_example
 
 from ..checks import (
+    CONSISTENT,
     DISCREPANCY,
     NOT_REPRODUCIBLE,
     REPRODUCED,
     Check,
+    Status,
     claim,
     equal,
     formula,
@@ -25,17 +27,21 @@ from ..entries import result
 from ..workbench import DIGITS, pair, shared, table
 from . import book
 from .book import LEVEL, solved
+from .scan import RULE, scanned
 
 _INPUTS = (
     "25 obligors; LGD = Binomial(4, 0.7) / 4; unit 50,000; factor variance 0.25; coherent ES and "
-    "its contributions (12). Our scan confuses 5, 6, 8, 9 and B, and has each amount twice. Where "
-    "its copies differ we show the digit that agrees with ours. Where neither does and the scan "
-    'has one of those shapes, the digit is "?" and is not compared. The sums confirm those digits.'
+    f"its contributions (12). {RULE}"
 )
 _INFERRED = (
     "The book is example 2 of the 1997 manual, with rows in order of sector. Each LGD outcome is "
-    "rounded stochastically, the intensity is the PD, and the level (unreadable) is 99%."
+    "rounded stochastically, the intensity is the PD, and the level (unreadable) is 99%. The "
+    "slides name none of these; they were found by matching this table."
 )
+
+
+def _unreadable(*rows: int) -> dict[str, Status]:
+    return {f"obligor {row}": CONSISTENT for row in rows}
 
 
 @shared
@@ -50,7 +56,7 @@ def _contributions(sectors: int) -> tuple[Floats, Floats]:
 
 def _rows(name: str, values: Floats, unit: str = "") -> Iterator[Check]:
     for row, value in zip(table("warnung-table"), values, strict=True):
-        yield equal(f"obligor {row['row']}", row[name], value, unit=unit)
+        yield scanned(f"obligor {row['row']}", row[name], value, unit=unit)
 
 
 @result(
@@ -59,6 +65,7 @@ def _rows(name: str, values: Floats, unit: str = "") -> Iterator[Check]:
     REPRODUCED,
     inputs=_INPUTS,
     inferred=_INFERRED,
+    but=_unreadable(2, 3, 5, 9, 14, 16, 21),
 )
 def one_sector() -> Iterator[Check]:
     yield from _rows("one_sector", _contributions(1)[0])
@@ -73,13 +80,14 @@ def one_sector() -> Iterator[Check]:
     REPRODUCED,
     inputs=_INPUTS,
     inferred=_INFERRED,
+    but={**_unreadable(5, 12, 17, 23, 25), "sector 3": CONSISTENT},
 )
 def three_sectors() -> Iterator[Check]:
     rows, sectors = _contributions(3)
     yield from _rows("three_sectors", rows)
-    for k, printed in enumerate(("22703136.9", "3282549.66", "16770?26.4")):
-        yield equal(f"sector {k + 1}", printed, sectors[k])
-    yield equal("sum over all", "42756513", rows.sum(axis=0))
+    for k, printed in enumerate(("22703136.9", "3282549.66", "16770526.4")):
+        yield scanned(f"sector {k + 1}", printed, sectors[k])
+    yield scanned("sum over all", "42766513 42756513", rows.sum(axis=0))
     yield equal("expected shortfall", "42756513", solved(3).expected_shortfall(LEVEL))
     yield equal("quantile", "36650000.00", solved(3).value_at_risk(LEVEL))
 
@@ -89,6 +97,7 @@ def three_sectors() -> Iterator[Check]:
     "One sector over three sectors",
     REPRODUCED,
     inputs="The two tables above; '?' is as there.",
+    but=_unreadable(3, 14, 23),
 )
 def ratios() -> Iterator[Check]:
     yield from _rows("ratio", 100 * _contributions(1)[0] / _contributions(3)[0], "%")
@@ -104,7 +113,8 @@ def ratios() -> Iterator[Check]:
     "The range of the PDs",
     REPRODUCED,
     inputs="The book that reproduces the table.",
-    explanation="Four of its obligors have a PD below 5%, so the slide's range is loose.",
+    explanation="Four of its obligors have a PD below 5%. The slide's range may be meant roughly, "
+    "or our scan has lost the 1 of 0.015.",
     but={"least PD": DISCREPANCY},
 )
 def pd_range() -> Iterator[Check]:

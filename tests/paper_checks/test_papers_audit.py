@@ -37,6 +37,14 @@ def test_the_audit_passes_and_the_documentation_is_current(crplus, monkeypatch):
     for path, text in pages.pages(audit).items():
         assert (DOCS / path).read_text(encoding="utf-8") == text, f"run {pages.COMMAND}"
 
+    reproduced, consistent, differing, private = audit.counts().values()
+    readme = " ".join((DOCS.parent / "README.md").read_text(encoding="utf-8").split())
+    assert (
+        f"{reproduced} are reproduced, {consistent} are consistent, {differing} are discrepancies "
+        f"(in {audit.result_counts()['discrepancy']} places) and {private} rest on private data"
+    ) in readme
+    assert f"list {sum(len(part.errata) for part in audit.papers)} misprints" in readme
+
     monkeypatch.setattr(paper_checks, "audit_papers", lambda *_, **__: audit)
     plain = crplus("papers", "--json").json
     assert plain["passed"] and plain["schema"] == 1
@@ -119,15 +127,6 @@ def test_an_unknown_paper_is_bad_input(crplus):
     outcome = crplus("papers", "gordy")
     assert (outcome.status, outcome.out) == (2, "")
     assert "'gordy'" in outcome.err and "warnung" in outcome.err
-
-
-def test_an_unreadable_digit_stands_where_the_scan_has_a_confusable_shape():
-    for row in table("warnung-table"):
-        masked = [
-            row[name] for name in ("one_sector", "three_sectors", "ratio") if "?" in row[name]
-        ]
-        for pattern, scanned in zip(masked, row["scanned_as"].split(), strict=True):
-            assert all(s in "5689B" for p, s in zip(pattern, scanned, strict=False) if p == "?")
 
 
 def test_the_papers_simulation_noise_matches_repeated_simulations():

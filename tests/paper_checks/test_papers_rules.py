@@ -3,6 +3,7 @@ import pytest
 
 from paper_checks import checks
 from paper_checks.entries import erratum, result
+from paper_checks.warnung.scan import scanned
 
 
 @pytest.mark.parametrize(
@@ -12,7 +13,6 @@ from paper_checks.entries import erratum, result
         ("1.40", 0.005),
         ("-0.263", 0.0005),
         ("6.4e139", 5e137),
-        ("1?.?8", 0.005),
     ],
 )
 def test_the_tolerance_is_half_a_unit_of_the_last_digit(printed, half):
@@ -28,13 +28,28 @@ def test_the_tolerance_is_half_a_unit_of_the_last_digit(printed, half):
         ("1.40", 1.3949, 0, "discrepancy"),
         ("1.40", 1.4051, 0.0002, "reproduced"),
         ("1.40", np.array([1.4, 1.40001]), 0, "error"),
-        ("4?0.?3", 460.632, 0, "reproduced"),
-        ("4?0.?3", 460.642, 0, "discrepancy"),
-        ("4?0.?3", 1460.632, 0, "discrepancy"),
     ],
 )
 def test_a_printed_number(printed, computed, slack, status):
     assert checks.equal("x", printed, computed, slack=slack).status == status
+
+
+@pytest.mark.parametrize(
+    ("readings", "computed", "status", "printed"),
+    [
+        ("450.13 460.13", 460.132, "reproduced", "460.13"),
+        ("4B0.53", 460.832, "consistent", "4?0.?3"),
+        ("450.53 450.83", 460.832, "consistent", "4?0.83"),
+        ("4B0.53", 460.542, "discrepancy", "4B0.53"),
+        ("450.13", 470.132, "discrepancy", "450.13"),
+        ("410.13", 460.132, "discrepancy", "410.13"),
+        ("460.13", 1460.132, "discrepancy", "460.13"),
+        ("450.13", np.array([460.132, 460.133]), "error", "4?0.13"),
+    ],
+)
+def test_a_misread_digit_is_at_best_consistent(readings, computed, status, printed):
+    check = scanned("x", readings, computed)
+    assert (check.status, check.printed) == (status, printed)
 
 
 def test_an_explanation_never_turns_a_discrepancy_into_a_match():
