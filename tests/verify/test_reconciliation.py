@@ -107,6 +107,16 @@ def test_an_odd_or_fine_unit_follows_from_the_lattice(book, unit, rounding, net)
     assert (result.best.loss_unit, result.best.rounding, result.best.net) == (unit, rounding, net)
 
 
+@pytest.mark.parametrize(("unit", "found"), [(750_000, True), (723_457, False)])
+def test_interpolated_figures_give_away_a_less_round_unit_but_no_odd_one(book, unit, found):
+    law = loss_distribution(
+        book, MODEL, unit=unit, conventions=Conventions(quantile="interpolated")
+    )
+    result = reconcile(book, figures_of(law), MODEL, fixed=PLAIN | {"rounding": "stochastic"})
+    assert (result.explained, result.best.loss_unit == unit) == (found, found)
+    assert any("ask for theirs" in note for note in result.notes) != found
+
+
 def test_the_estimator_is_searched_unless_fixed(manual):
     book = read_portfolio(manual / "example-3.csv")
     model = CreditRiskPlus(sector_variances(book, "least-squares"))

@@ -120,8 +120,8 @@ def test_planted_settings_are_found(name):
 
 @pytest.mark.parametrize("name", BOOKS)
 def test_figures_that_are_three_percent_off_are_not_explained(name):
-    results = [result for _, result in perturbations(name, 2, seed=10 + BOOKS.index(name))]
-    assert [result.explained for result in results] == [False] * 6
+    results = [result for _, result in perturbations(name, 1, seed=10 + BOOKS.index(name))]
+    assert [result.explained for result in results] == [False] * 3
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from crplus_fast.limits import PastLimitError
 
 from . import units
 from .bridge import bridge, compare
-from .evidence import weigh
+from .evidence import IMMATERIAL, weigh
 from .printed import (
     SCALES,
     WIDEST,
@@ -109,6 +109,16 @@ def explain(
         printed, fits, evidence = _best_fits(search, versions)
     best = fits[0] if fits else _nearest(search, printed)
     compared = compare(printed, bench.figures(best, figures))
+    if unit is None and _a_unit_may_explain(compared):
+        more = [x for x in units.further(bench, versions[0]) if x not in tried]
+        tried |= dict.fromkeys(more, units.ROUND)
+        search.run("trying more units", only=more)
+        printed, fits, evidence = _best_fits(search, versions)
+        best = fits[0] if fits else best
+        compared = compare(printed, bench.figures(best, figures))
+    notes = list(_notes(printed, scale, compared))
+    if unit is None and _a_unit_may_explain(compared):
+        notes.append("a loss unit that was not tried could leave a gap this small: ask for theirs")
     distance = float(np.abs(printed.gaps(bench.figures(start, figures))).max())
     searched = sum(len(space.settings(banding, start.reading)) for banding in search.trials)
     return Reconciliation(
@@ -121,7 +131,7 @@ def explain(
         fits=tuple(fits),
         figures=compared,
         bridge=bridge(bench, figures, best),
-        notes=tuple(_notes(printed, scale, compared)),
+        notes=tuple(notes),
         evidence=evidence,
         gap=max((abs(x.gap) for x in compared if not x.fits), default=0.0),
         scale=scale,
@@ -130,6 +140,11 @@ def explain(
         units=tuple(sorted(tried)),
         skipped_units=tuple(sorted(search.skipped)),
     )
+
+
+def _a_unit_may_explain(compared: Sequence[Comparison]) -> bool:
+    """Whether figures are missed, but by no more than banding commonly moves them."""
+    return 0 < max((abs(x.gap) for x in compared if not x.fits), default=0) <= IMMATERIAL
 
 
 def _best_fits(

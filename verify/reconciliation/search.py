@@ -66,11 +66,13 @@ class Search:
         self._pilots: dict[tuple[int, str], Measures] = {}
         self._solve(bench.space.banding(start))
 
-    def run(self, stage: str, misses: int = 0) -> None:
-        """Solve whatever may fit all the figures but `misses`."""
+    def run(self, stage: str, misses: int = 0, only: Sequence[float] | None = None) -> None:
+        """Solve whatever may fit all the figures but `misses`, at every unit or `only` these."""
         options, models = self.bench.space.options, self.bench.space.searched_models
         self._spent = 0.0
-        units = sorted(self.units, key=lambda unit: self._order(unit, misses))
+        units = sorted(
+            self.units if only is None else only, key=lambda unit: self._order(unit, misses)
+        )
         groups = list(product(units, options["intensity"], options["rounding"]))
         for done, (unit, intensity, rounding) in enumerate(groups, 1):
             bandings = [Banding(model, intensity, unit, rounding) for model in models]

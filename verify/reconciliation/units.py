@@ -19,6 +19,8 @@ DIVISOR = "a common divisor of the VaRs"
 #: The longest grid for a mere guess, and for a unit that the figures or a rule point to.
 GUESSED_POINTS, INDICATED_POINTS = 350_000, 2_500_000
 _MOST_DIVISORS = 12
+_ROUND, _LESS_ROUND = (5, 2.5, 2, 1), (8, 7.5, 6, 4, 3, 1.5, 1.25)
+_FURTHER_POINTS, _SHARP = 10_000, 1e-7
 #: A divisor is dropped if this many as short would hold the values by luck.
 _LUCK = 30
 
@@ -45,6 +47,14 @@ def candidates(bench: Workbench, printed: Printed) -> dict[float, str]:
     return found
 
 
+def further(bench: Workbench, printed: Printed) -> list[float]:
+    """Less round numbers, on short grids. Only figures with many digits can tell them apart."""
+    telling = np.array([x.measure != "expected_loss" for x in printed.figures])
+    if not (bench.reach and (telling & (printed.tolerance < _SHARP * printed.value)).any()):
+        return []
+    return _round_numbers(bench.reach / _FURTHER_POINTS, bench.reach / 40, _LESS_ROUND)
+
+
 def _rules(bench: Workbench) -> Iterator[tuple[float, str]]:
     portfolio = bench.space.portfolio
     losses = {"loss": portfolio.exposure * portfolio.lgd, "exposure": portfolio.exposure}
@@ -57,9 +67,9 @@ def _rules(bench: Workbench) -> Iterator[tuple[float, str]]:
     yield 1e6, "the default of crp.CSFP and GCPM"
 
 
-def _round_numbers(low: float, high: float) -> list[float]:
+def _round_numbers(low: float, high: float, leading: Iterable[float] = _ROUND) -> list[float]:
     powers = range(math.ceil(math.log10(high)), math.floor(math.log10(low)) - 1, -1)
-    units = (float(f"{digits}e{power}") for power in powers for digits in (5, 2.5, 2, 1))
+    units = (float(f"{digits}e{power}") for power in powers for digits in leading)
     return [unit for unit in units if low <= unit <= high]
 
 
