@@ -78,9 +78,8 @@ def tail_of(level: float) -> float:
 
 def as_levels(levels: float | Iterable[float]) -> tuple[float, ...]:
     """One level or several as a checked tuple, in order and without repeats."""
-    given: Any = (
-        levels if isinstance(levels, Iterable) and getattr(levels, "ndim", 1) > 0 else [levels]
-    )
+    several = isinstance(levels, Iterable) and getattr(levels, "ndim", None) != 0
+    given: Any = levels if several else [levels]
     unique = tuple(dict.fromkeys(map(as_float, given)))
     for level in unique:
         tail_of(level)

@@ -10,6 +10,9 @@ import numpy as np
 from .book import PoissonBook
 from .solution import ACCURACY, Solution
 
+#: A move of the mean or the standard deviation by banding that is worth a warning.
+COARSE_BANDING = 0.05
+
 
 @dataclass(frozen=True)
 class SelfCheck:
@@ -61,6 +64,19 @@ def self_check(book: PoissonBook, solution: Solution) -> SelfCheck:
         abs(relative(float((np.square(points - mean) * pmf).sum()), variance)),
     )
     return SelfCheck(all(error <= ACCURACY for error in errors), *errors, ACCURACY)
+
+
+def banding_warnings(diagnostics: Diagnostics, unit: float) -> list[str]:
+    """A warning if rounding to a given unit moved the mean or the standard deviation far."""
+    mean = diagnostics.banding_mean_error
+    deviation = math.sqrt(1 + diagnostics.banding_variance_error) - 1
+    if max(abs(mean), abs(deviation)) <= COARSE_BANDING:
+        return []
+    return [
+        f"the loss unit {unit:g} is coarse for this book: rounding to it moves the expected loss "
+        f"by {mean:+z,.1%} and the standard deviation by {deviation:+z,.1%}; use a smaller "
+        "unit, or the automatic one"
+    ]
 
 
 def relative(value: float, exact: float) -> float:

@@ -17,7 +17,7 @@ from ._typing import Floats
 from .book import PoissonBook
 from .contributions import ABOVE_EXPOSURE, Contributions, allocate
 from .conventions import LEVELS, TAIL, Conventions, as_levels, as_typed
-from .diagnostics import Diagnostics, SelfCheck, relative, self_check
+from .diagnostics import Diagnostics, SelfCheck, banding_warnings, relative, self_check
 from .errors import InputError, NumericalError
 from .limits import PastLimitError
 from .measures import Cut, cut
@@ -181,6 +181,8 @@ class LossDistribution:
     def warnings(self, levels: float | Iterable[float] = ()) -> tuple[str, ...]:
         """What a reader should be told about this result, and about its figures at `levels`."""
         found = [*self._notes, *self._solution.warnings]
+        if self._halving_change is None:
+            found += banding_warnings(self.diagnostics, self.loss_unit)
         for level in as_levels(levels):
             at, exposure = self._cut(level), self.portfolio.total_exposure
             if (var := self._money(at.var)) > exposure * (1 + 1e-12):

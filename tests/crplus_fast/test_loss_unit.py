@@ -129,3 +129,13 @@ def test_too_many_beta_integrals_are_refused_before_any_is_taken():
     book = cr.Portfolio(np.ones(6000), 0.001, lgd=cr.BetaLGD(0.4, 0.2))
     with pytest.raises(cr.InputError, match="outcomes of beta LGDs"):
         cr.loss_distribution(book, cr.Poisson(), unit=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rounding", "mean", "deviation"), [("stochastic", 0, 100), ("ceil", 300, 300)]
+)
+def test_a_given_unit_that_distorts_the_book_is_reported(rounding, mean, deviation):
+    book, conventions = cr.Portfolio(1, 0.1), cr.Conventions(rounding=rounding)
+    [warning] = cr.loss_distribution(book, cr.Poisson(), unit=4, conventions=conventions).warnings()
+    assert f"loss by +{mean}.0% and the standard deviation by +{deviation}.0%" in warning
+    assert cr.loss_distribution(book, cr.Poisson(), unit=1).warnings() == ()
