@@ -148,7 +148,7 @@ def generating_function() -> Iterator[Check]:
     printed="g_l(l+1) - g_l(l) = (1 - exp(-lambda)) / lambda",
     corrected="g_l(l+1) - g_l(l) = P(N > l) / lambda + P(N < l) / l <= (1 - exp(-lambda)) / lambda",
     example=f"lambda = {_INTENSITY} and l = 3; the true value is from the reference's solution of "
-    "the Stein equation. The bound itself stands.",
+    "the Stein equation. The slide marks the inequality a line earlier, and the bound stands.",
 )
 def increment_chain() -> Outcomes:
     g = reference.stein_solution(_INTENSITY, [3], 5, digits=DIGITS).values
