@@ -62,7 +62,7 @@ def choose(
                 if lattice >= unit or exact.grid_points() <= search.longest:
                     return Choice(exact, 0.0)
             book = search.book(unit)
-            if attempt == 1 and search.too_long(book):
+            if trial is None and search.too_long(book):
                 unit = search.finest(book)
                 continue
             trial = search.trial(book)
@@ -78,6 +78,12 @@ def choose(
         unit = finer
     if trial is None:
         return Choice(search.book(unit), None, (_unsettled("it could not be halved"),))
+    if trial.is_blind:
+        raise portfolio.origin.error(
+            "the tail reaches so far beyond the usual losses that the finest workable loss unit, "
+            f"{trial.book.bands.unit:g}, is larger than the ES; check the largest exposures and "
+            "the sector variances, ask for higher levels, or give --unit"
+        )
     return Choice(trial.book, trial.change, trial.notes())
 
 
@@ -85,13 +91,15 @@ def choose(
 class _Trial:
     """One unit: `change` is what halving it does to ES, and `doubt` adds what that cannot show.
 
-    `coarse` holds the VaRs, in units by level, that it hardly resolves.
+    `coarse` holds the VaRs, in units by level, that it hardly resolves. It `is_blind` if it
+    rounds one to 0 and is larger than the ES there, so that no digit of either is known.
     """
 
     book: PoissonBook
     change: float
     doubt: float
     coarse: dict[float, int]
+    is_blind: bool
 
     def notes(self) -> tuple[str, ...]:
         notes = []
@@ -199,6 +207,7 @@ class _Search:
         mean, deviation = self.moments
         far = (book.cumulants[0] + 3 * math.sqrt(book.cumulants[1])) * unit
         doubt, rough = max(change, abs(far / (mean + 3 * deviation) - 1) / 3), {}
+        blind = False
         for level, at in zip(self.levels, coarse, strict=True):
             if at.point >= _COARSE_VAR or self.chance_of_loss <= tail_of(level) * (1 + 1e-9):
                 continue
@@ -207,7 +216,8 @@ class _Search:
                 # The VaR was rounded away. ES is then the mean over the tail at any such unit,
                 # so halving shows nothing; the true VaR may be up to a unit, and ES that far off.
                 doubt = max(doubt, 1 / max(at.es, 1))
-        return _Trial(book, change, doubt, rough)
+                blind |= at.es < 1
+        return _Trial(book, change, doubt, rough, blind)
 
     def _cuts(self, book: PoissonBook) -> list[Cut]:
         # A tail of 1 asks for no tilts. The absolute error of 1e-11 is far inside the tolerance,

@@ -139,3 +139,9 @@ def test_a_given_unit_that_distorts_the_book_is_reported(rounding, mean, deviati
     [warning] = cr.loss_distribution(book, cr.Poisson(), unit=4, conventions=conventions).warnings()
     assert f"loss by +{mean}.0% and the standard deviation by +{deviation}.0%" in warning
     assert cr.loss_distribution(book, cr.Poisson(), unit=1).warnings() == ()
+
+
+def test_a_book_that_no_workable_unit_resolves_is_refused():
+    book = cr.Portfolio([1, 2, 1e9], [0.1, 0.1, 1e-12])
+    with pytest.raises(cr.InputError, match="larger than the ES"):
+        cr.loss_distribution(book, cr.Bernoulli(), levels=0.99)
