@@ -27,6 +27,11 @@ def name_key(name: str) -> str:
     return re.sub(r"^'(?=[-=+@])|^(\d+)[.,]0+$", r"\1", key)
 
 
+def without_punctuation(name: str) -> str:
+    """`name_key` without spaces, stops and hyphens. Those of codes, as in 1.1 or A-, stay."""
+    return re.sub(r"(?<!\d)[ .,;:]|[ .,;:](?!\d)|(?<=[^\W\d])-(?=[^\W\d])", "", name_key(name))
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """A header's name and unit: "PD (%)" gives "PD" and "%"."""
     found = _BRACKETS.search(header) or _UNIT.search(header)

@@ -179,14 +179,19 @@ def _figures(table: Table) -> tuple[Figure, ...]:
         "level",
         lambda row: f"{measures[row]} needs a level between 0 and 1, such as 0.99",
     )
+    values, resolutions = numbers.columns["value"], numbers.resolution("value")
+    # pandas writes whole numbers as 39028137.0. With fewer digits, the 0 may be meant.
+    if set(resolutions) == {0.1} and all(x % 1 == 0 and x >= 1e6 for x in values):
+        resolutions = [1.0] * len(values)
+        table.notes.append("every value ends in .0, and is read as rounded to a whole number")
     figures = tuple(
         Figure(str(measure), float(level) if needs_level else None, float(value), resolution)
         for measure, needs_level, level, value, resolution in zip(
             measures,
             in_tail,
             levels,
-            numbers.columns["value"],
-            numbers.resolution("value"),
+            values,
+            resolutions,
             strict=True,
         )
     )

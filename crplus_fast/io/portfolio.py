@@ -18,7 +18,7 @@ from ..memberships import Memberships
 from ..portfolio import Portfolio
 from .layouts import PORTFOLIO, arrange, question_bare_weights, question_unused
 from .load import Source, load
-from .names import listed, name_key, quoted, tidy
+from .names import listed, name_key, quoted, tidy, without_punctuation
 from .numeric import Number, Numbers
 from .options import ReadOptions
 from .parameters import Ratings, read_ratings
@@ -142,6 +142,18 @@ def _lgd(table: Table, numbers: dict[str, Floats]) -> LGDColumns:
     return LGDColumns(lgd_columns(mean, len(table)).mean, laws[0], laws[1])
 
 
+def _doubt_alike(table: Table, sectors: list[str]) -> None:
+    """A slip that splits a sector in two would lower the tail."""
+    alike: dict[str, list[str]] = {}
+    for name in sectors:
+        alike.setdefault(without_punctuation(name), []).append(name)
+    table.cautions += [
+        f"{listed(group)} are read as different sectors; if they are one, spell them alike"
+        for group in alike.values()
+        if len(group) > 1
+    ]
+
+
 def _sectors(table: Table, problems: RowProblems) -> Memberships:
     column = table.used["sector"]
     values, codes = column.distinct()
@@ -173,6 +185,7 @@ def _sectors(table: Table, problems: RowProblems) -> Memberships:
         group.sort(key=rows.__getitem__, reverse=True)
         table.notes.append(f"read {listed(group)} as one sector")
     names = sorted(group[0] for group in spellings.values())
+    _doubt_alike(table, names)
     cause_of = {name_key(name): k for k, name in enumerate(names, 1)}
     causes = np.array([cause_of[name_key(value)] for value in values], np.intp)
     return Memberships(tuple(names), causes[codes])

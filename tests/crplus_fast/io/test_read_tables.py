@@ -66,6 +66,35 @@ def test_figures_keep_their_printed_resolution(file):
     assert (plain.level, plain.resolution) == (0.99, 0.001)
 
 
+@pytest.mark.parametrize(
+    ("values", "resolution"),
+    [
+        (("14221863.0", "55311503.0"), 1),
+        (("14221863.5", "55311503.0"), 0.1),
+        (("14.0", "55.0"), 0.1),
+    ],
+)
+def test_a_data_frames_point_zero_claims_no_digit(file, values, resolution):
+    content = "measure,level,value\nEL,,{}\nVaR,0.99,{}\n".format(*values)
+    assert [x.resolution for x in io.read_figures(file(content))] == [resolution] * 2
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "doubted"),
+    [
+        ("Retail", "Retail.", True),
+        ("Oil & Gas", "Oil&Gas", True),
+        ("Real estate", "Real-estate", True),
+        ("1.1", "11", False),
+        ("A", "A-", False),
+    ],
+)
+def test_sectors_that_differ_in_punctuation_are_doubted(file, one, other, doubted):
+    book = io.read_portfolio(file(f"exposure,pd,sector\n1,0.1,{one}\n2,0.2,{other}\n"))
+    assert len(book.sectors) == 2
+    assert ["different sectors" in x for x in book.origin.reading.warnings()] == [True] * doubted
+
+
 def test_distribution(file):
     loss, probability = io.read_distribution(file("loss,probability,tail\n5,-1e-17,0\n0,1,0\n"))
     assert (loss.tolist(), probability.tolist()) == ([0, 5], [1, -1e-17])
