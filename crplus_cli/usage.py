@@ -39,10 +39,10 @@ def _write_parameters(parameters: list[Any], formatter: Any) -> None:
     sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
     for parameter in parameters:
         title = "Arguments" if _is_argument(parameter) else "Options"
-        text, default = parameter.help, parameter.default
+        text, default = parameter.help or "", parameter.default
         if parameter.show_default and default is not None and default is not False:
             text += f" Default: {default}."
-        rows = sections.setdefault(parameter.rich_help_panel or title, [])
+        rows = sections.setdefault(getattr(parameter, "rich_help_panel", None) or title, [])
         rows.append((_name(parameter), text))
     for title, rows in sections.items():
         if rows:
@@ -57,5 +57,6 @@ def _is_argument(parameter: Any) -> bool:
 def _name(parameter: Any) -> str:
     if not _is_argument(parameter):
         return f"{', '.join(parameter.opts)} {parameter.metavar or ''}".rstrip()
-    name: str = (parameter.metavar or parameter.name).upper()
-    return (name if parameter.required else f"[{name}]") + "..." * (parameter.nargs != 1)
+    name = str(parameter.metavar or parameter.name).upper()
+    name = name if parameter.required else f"[{name}]"
+    return name if parameter.nargs == 1 else f"{name}..."

@@ -54,7 +54,6 @@ def compare(
             failures[name] = error
             continue
         models[name] = choice.fit or choice.model
-        notes += [*(book.origin.reading.warnings(name) if book.origin.reading else ())]
         notes += choice.notes
     if not models:
         raise failures[names[0]]
@@ -69,6 +68,10 @@ def compare(
             progress=progress,
         )
     found = replace(found, failures=failures | found.failures)
+    if book.origin.reading is not None:
+        # One model speaks for all those with the same kind of defaults.
+        for name in {x == "bernoulli": x for x in reversed(found.distributions)}.values():
+            notes[:0] = book.origin.reading.warnings(name)
     warnings = list(dict.fromkeys([*notes, *comparison_warnings(found)]))
     if as_json:
         read = book.origin.reading and book.origin.reading.as_dict()

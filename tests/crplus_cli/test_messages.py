@@ -133,6 +133,13 @@ def test_the_range_of_a_missing_parameter_can_be_typed(say, model, flag, bound):
     assert say(f"run book.csv --model {model} {flag} {typed}").status == 0
 
 
+def test_compare_tells_of_the_default_column_once(say, tmp_path):
+    header = "Number,Name,Business,Country,EAD,LGD,PD,Default,a"
+    (tmp_path / "gcpm.csv").write_text(f"{header}\n1,x,y,z,100,0.5,0.01,Bernoulli,1\n")
+    done = say("compare gcpm.csv --sectors sectors.csv")
+    assert (done.status, done.err.count("the Default column says")) == (0, 1)
+
+
 def test_what_many_items_share_is_said_once(say, tmp_path):
     names = [f"bank-{k}.csv" for k in range(1, 7)]
     for size, name in enumerate(names, 1):
