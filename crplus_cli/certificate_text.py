@@ -15,8 +15,8 @@ ENDS = ["At least", "At most"]
 
 
 def print_certificate(certificate: Certification | Mapping[str, Any]) -> None:
-    """Print what `certify` returned, or its ``as_dict()``. No bound is shortened."""
-    found = certificate if isinstance(certificate, Mapping) else certificate.as_dict()
+    """Print what `certify` returned, or its ``to_dict()``. No bound is shortened."""
+    found = certificate if isinstance(certificate, Mapping) else certificate.to_dict()
     say(f"Certificate, to {found['digits']} digits")
     _paragraph(found["statement"])
     say()

@@ -73,7 +73,7 @@ class Job:
         return result | {
             "conventions": result["conventions"] | sources,
             "fit": None if self.fit is None else self.fit.to_dict(),
-            "input": None if reading is None else reading.as_dict(),
+            "input": None if reading is None else reading.to_dict(),
             "warnings": [*self.notes, *result["warnings"]],
         }
 

@@ -66,8 +66,9 @@ def verdict(result: Verification) -> str:
     counts = Counter(check.status for check in result.checks)
     if not result.passed:
         return "FAILED: " + ", ".join(f"{n:,} {status}" for status, n in sorted(counts.items()))
-    rest = "see above for what was not checked" if result.not_checked else "nothing left out"
-    return f"PASSED: {len(result.checks):,} checks; {rest}"
+    if result.not_checked:
+        return f"PASSED IN PART: {len(result.checks):,} checks; see above for what was not checked"
+    return f"PASSED: {len(result.checks):,} checks; nothing left out"
 
 
 def _line(check: CheckResult) -> list[str]:

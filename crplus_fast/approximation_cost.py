@@ -102,7 +102,7 @@ class PoissonApproximation:
     factors: Comparison | None
     notes: tuple[str, ...] = ()
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The result as plain values, ready for JSON."""
         return asdict(
             self,

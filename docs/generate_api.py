@@ -57,6 +57,7 @@ def _class(name: str, item: type) -> Iterator[str]:
     fields = [x.name for x in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
     # A result is made by the library alone, so its constructor is not shown.
     is_result = any(x.startswith("_") for x in fields) or issubclass(item, Exception)
+    is_result |= name == "LossDistribution"
     yield f"- **`{name}{'' if is_result else _parameters(item)}`** {_summary(item)}"
     shown = "" if is_result else _parameters(item)
     if others := [
@@ -75,9 +76,13 @@ def _class(name: str, item: type) -> Iterator[str]:
             yield f"  - `.{member}{_parameters(bound)}` {_summary(bound)}"
 
 
-#: How models and portfolios talk to the engine.
+#: Members that only the project's own code calls.
 _INTERNAL = (
     "factors",
+    "matched_variance",
+    "cells",
+    "outcomes",
+    "of",
     "factor_law",
     "known_sectors",
     "scaled",

@@ -54,7 +54,7 @@ class Certification:
     def passed(self) -> bool:
         return all(check.passed for check in self.checks)
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The "certificate" object of ``crplus verify --json``. Bounds are rounded outwards."""
         found, shown = self.enclosures, self.digits + SPARE_DIGITS
         return {

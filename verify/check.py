@@ -36,7 +36,7 @@ class CheckResult:
     def passed(self) -> bool:
         return self.status == "passed"
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {"passed": self.passed} | asdict(self)
 
 

@@ -39,14 +39,14 @@ class Verification:
         """Whether there are checks and all passed. `not_checked` says what that leaves open."""
         return bool(self.checks) and all(check.passed for check in self.checks)
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Plain values: the core of ``crplus verify --json``."""
         cost = self.poisson_approximation
         return {
             "schema": 1,
             "passed": self.passed,
-            "checks": [check.as_dict() for check in self.checks],
+            "checks": [check.to_dict() for check in self.checks],
             "not_checked": list(self.not_checked),
             "notes": list(self.notes),
-            "poisson_approximation": None if cost is None else cost.as_dict(),
+            "poisson_approximation": None if cost is None else cost.to_dict(),
         }

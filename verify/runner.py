@@ -8,7 +8,8 @@ import signal
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
+from multiprocessing.process import BaseProcess
 
 from crplus_fast import InputError
 from crplus_fast._typing import Progress
@@ -35,18 +36,27 @@ def run_suite(
     with ExitStack() as stack:
         outcomes: Iterable[CheckResult] = map(_run, tasks)
         if processes > 1:
-            # The parent alone answers an interrupt, and lets the running checks end.
+            # The parent alone answers an interrupt.
             ignore = signal.SIGINT, signal.SIG_IGN
             spawn = multiprocessing.get_context("spawn")
             pool = ProcessPoolExecutor(processes, spawn, signal.signal, ignore)
             stack.callback(pool.shutdown, cancel_futures=True)
-            outcomes = pool.map(_run, tasks)
+            stack.push(partial(_stop_workers, set(multiprocessing.active_children())))
+            futures = [pool.submit(_run, task) for task in tasks]
+            outcomes = (future.result() for future in futures)
         for result in outcomes:
             results.append(result)
             if progress is not None:
                 progress(f"checks ({result.name.partition('/')[0]})", len(results), len(tasks))
     left = [name for name in modules if name not in asked]
     return Verification(tuple(results), (f"the groups {', '.join(left)}",) if left else ())
+
+
+def _stop_workers(others: set[BaseProcess], error: type[BaseException] | None, *_: object) -> None:
+    """On an error or an interrupt, do not wait for the checks that are running."""
+    if error is not None:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
 
 
 @cache

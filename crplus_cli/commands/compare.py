@@ -74,7 +74,7 @@ def compare(
             notes[:0] = book.origin.reading.warnings(name)
     warnings = list(dict.fromkeys([*notes, *comparison_warnings(found)]))
     if as_json:
-        read = book.origin.reading and book.origin.reading.as_dict()
+        read = book.origin.reading and book.origin.reading.to_dict()
         console.print_json(found.to_dict() | {"input": read, "warnings": warnings})
     else:
         print_comparison(book, found, conventions, automatic=flags.unit is None)

@@ -87,7 +87,7 @@ def reconcile(
         write_text(page.html(), report)
     if as_json:
         read = job.portfolio.origin.reading
-        inputs = {"input": read and read.as_dict(), "fit": job.fit and job.fit.to_dict()}
+        inputs = {"input": read and read.to_dict(), "fit": job.fit and job.fit.to_dict()}
         console.print_json(result.to_dict() | inputs | {"warnings": warnings})
     else:
         print_reconciliation(job, result)

@@ -94,7 +94,7 @@ def verify(
         write_text(page.html(), report)
     if as_json:
         proof = {"certificate": certificate} if certify else {}
-        console.print_json(result.as_dict() | _subject(job, result) | proof)
+        console.print_json(result.to_dict() | _subject(job, result) | proof)
     else:
         print_verification(result, job, certificate)
     if job is not None and result.distribution is not None:
@@ -164,7 +164,7 @@ def _certified(
             "what is listed as not checked concerns the naive reference; the certificate's "
             "checks are of the whole book at this loss unit",
         )
-    return replace(result, checks=result.checks + found.checks, notes=notes), found.as_dict()
+    return replace(result, checks=result.checks + found.checks, notes=notes), found.to_dict()
 
 
 def _subject(job: Job | None, result: Verification) -> dict[str, object]:

@@ -110,7 +110,7 @@ def self_check_section(found: LossDistribution) -> Section:
 
 
 def certificate_section(certificate: dict[str, Any]) -> Section:
-    """From `Certification.as_dict`. No bound is shortened."""
+    """From `Certification.to_dict`. No bound is shortened."""
     levels, bracket = certificate["levels"], certificate["bracket"]
     facts: list[tuple[str, Cell]] = [
         ("Digits asked for", str(certificate["digits"])),

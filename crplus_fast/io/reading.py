@@ -36,7 +36,7 @@ class Reading:
     cautions: tuple[str, ...] = ()
     default_types: Mapping[str, int] = field(default_factory=dict)
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The fields, as JSON would hold them."""
         return {k: list(x) if isinstance(x, tuple) else x for k, x in asdict(self).items()}
 

@@ -87,7 +87,7 @@ def test_past_the_budget_only_the_bounds_are_given():
     assert (bounds.count.distance, bounds.loss.distance) == (None, None)
     assert bounds.loss.bound == whole.loss.bound > whole.loss.distance
     assert sum("too long" in note for note in bounds.notes) == 2
-    assert json.loads(json.dumps(bounds.as_dict(), allow_nan=False)) == bounds.as_dict()
+    assert json.loads(json.dumps(bounds.to_dict(), allow_nan=False)) == bounds.to_dict()
 
 
 def test_a_pool_of_1_400_000_is_exact():

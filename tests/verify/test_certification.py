@@ -62,7 +62,7 @@ def test_the_certificate_of_a_mixed_book(conventions, digits):
     found = certify(distribution, [0.5, 0.99], digits=digits, progress=lambda *x: stages.append(x))
     assert set(statuses(found.checks).values()) == {"passed"} and found.passed
     assert stages and all(0 <= done <= total for _, done, total in stages)
-    report = json.loads(json.dumps(found.as_dict(), allow_nan=False))
+    report = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert report["lattice_points"] >= len(distribution.tails)
     for level, exact in zip(report["levels"], found.enclosures.levels, strict=True):
         lower, upper = (Fraction(Decimal(level[f"es_{end}"])) for end in ("lower", "upper"))
@@ -107,7 +107,7 @@ def test_an_undecided_var(capsys):
     book, conventions = fast.Portfolio([3], [0.01]), fast.Conventions(intensity="log")
     distribution = fast.loss_distribution(book, fast.Poisson(), unit=1, conventions=conventions)
     found = certify(distribution, [0.99])
-    [level] = found.as_dict()["levels"]
+    [level] = found.to_dict()["levels"]
     assert (level["var"], level["contributions"], found.passed) == (None, None, False)
     assert statuses(found.checks)["var-0.99"] == "undecided"
     assert statuses(found.checks)["es-0.99"] == "passed"
@@ -119,7 +119,7 @@ def test_the_text_of_a_tie(capsys):
     # A geometric number of losses of 1000: P(L <= 1000) = 3/4, and E[L | L > 1000] = 3000.
     book = fast.Portfolio([1000], [1])
     found = certify(fast.loss_distribution(book, fast.CreditRiskPlus({"all": 1}), unit=1000), 0.75)
-    print_certificate(found.as_dict())
+    print_certificate(found.to_dict())
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert found.passed
     assert "VaR 75% 1,000 1,000" in lines

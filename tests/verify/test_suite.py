@@ -57,7 +57,7 @@ def test_a_group_gives_the_same_result_in_two_processes(crplus):
     assert {"name", "claim", "source", "passed", "error", "tolerance"} <= {
         *outcome.json["checks"][0]
     }
-    assert outcome.json["checks"] == run_suite(["estimation"], processes=2).as_dict()["checks"]
+    assert outcome.json["checks"] == run_suite(["estimation"], processes=2).to_dict()["checks"]
 
 
 def test_the_suite_needs_no_hypothesis():

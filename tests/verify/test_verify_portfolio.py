@@ -69,7 +69,7 @@ def test_a_long_grid_is_checked_in_part_and_the_result_repeats():
     assert names(result, "stand-in") == FIGURES
     assert "VaR, ES and contributions at 0.99, 0.999" in result.not_checked[-1]
     assert result == again
-    assert result.as_dict() == again.as_dict()
+    assert result.to_dict() == again.to_dict()
 
 
 def test_a_book_out_of_reach_gets_a_sample_and_the_other_method():

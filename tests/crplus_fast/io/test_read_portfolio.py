@@ -199,7 +199,7 @@ def test_random_lgd_labels_and_the_record(file):
     )
     assert book.lgd_columns.second_moment() == pytest.approx([0.26, 0.25 + 0.25 / 4, 0.25])
     assert (book.groups("rating")[0], book.groups("Country")[0]) == (("A", "BB"), ("DE", "FR"))
-    record = json.loads(json.dumps(book.origin.reading.as_dict()))
+    record = json.loads(json.dumps(book.origin.reading.to_dict()))
     assert (record["rows"], record["total_exposure"]) == (3, 26)
     assert (record["columns"]["exposure"], record["labels"]) == ("EAD", ["Country", "rating"])
     assert "3 rows, total exposure 26.00" in book.origin.reading.describe()[0]
