@@ -21,7 +21,8 @@ def machine() -> str:
         cpu = name[1]
     packages = ["numpy", "scipy", "polars"] + ["aggregate"] * bool(find_spec("aggregate"))
     versions = ", ".join(f"{package} {version(package)}" for package in packages)
-    return f"{cpu}, {cores()} cores, {platform.system()}; Python {platform.python_version()}, {versions}."
+    hardware = f"{cpu}, {cores()} cores, {platform.system()}"
+    return f"{hardware}; Python {platform.python_version()}, {versions}."
 
 
 def main() -> None:
