@@ -16,7 +16,7 @@ from .conventions import TAIL, Conventions, as_typed, tail_of
 from .limits import PastLimitError
 from .measures import Cut, cut
 from .models import Bernoulli, Model, Poisson
-from .outcomes import ROUND_OFF, largest_loss, lgd_sources, row_losses
+from .outcomes import ROUND_OFF, has_fixed_lgd, largest_loss, lgd_sources, row_losses
 from .portfolio import Portfolio
 from .unbanded import unbanded_moments
 
@@ -262,7 +262,7 @@ def round_down(value: float) -> float:
 
 def _common_divisor(portfolio: Portfolio) -> float:
     """The largest decimal that divides every loss, or 0 if there is none of a useful size."""
-    if not portfolio.lgd_columns.is_fixed or portfolio.sector_lgd:
+    if not has_fixed_lgd(portfolio):
         return 0.0
     for rows in (slice(64), slice(None)):
         loss = portfolio.exposure[rows] * portfolio.lgd[rows]

@@ -62,10 +62,14 @@ def lgd_sources(portfolio: Portfolio) -> Iterator[tuple[LGDColumns, Bools | None
         yield columns, cause == k
 
 
+def has_fixed_lgd(portfolio: Portfolio) -> bool:
+    """Whether each row has one LGD, whatever the cause of its default."""
+    return portfolio.lgd_columns.is_fixed and not portfolio.sector_lgd
+
+
 def is_plain(portfolio: Portfolio) -> bool:
     """Whether every row has exactly one outcome: one cause and a fixed LGD."""
-    fixed = portfolio.lgd_columns.is_fixed and not portfolio.sector_lgd
-    return fixed and portfolio.memberships.row is None
+    return has_fixed_lgd(portfolio) and portfolio.memberships.row is None
 
 
 def row_losses(portfolio: Portfolio, rate: Floats) -> Floats:
@@ -81,7 +85,7 @@ def row_losses(portfolio: Portfolio, rate: Floats) -> Floats:
 
 def largest_loss(portfolio: Portfolio, rate: Floats) -> float:
     """The largest of `row_losses`, without their memory where the LGD is fixed."""
-    if not portfolio.lgd_columns.is_fixed or portfolio.sector_lgd:
+    if not has_fixed_lgd(portfolio):
         return float(row_losses(portfolio, rate).max())
     loss, share = portfolio.exposure, float(portfolio.lgd[0])
     if portfolio.lgd.strides != (0,):
