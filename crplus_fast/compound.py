@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class CompoundLaw:
 
     rates: Floats
     factors: Factors
+    _bounds: dict[float, tuple[int, float]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def support(self) -> Integers:
@@ -81,6 +82,11 @@ class CompoundLaw:
 
         P(L >= x) <= exp(cgf(theta) - theta x) for every theta > 0, so a rough search is safe.
         """
+        if tail not in self._bounds:
+            self._bounds[tail] = self._search_bound(tail)
+        return self._bounds[tail]
+
+    def _search_bound(self, tail: float) -> tuple[int, float]:
         low, high = 1e-14, min(700 / max(self.top, 1), 700)
         for _ in range(4 if tail > 1e-30 else 6):
             theta = low * (high / low) ** np.linspace(0, 1, 16)
