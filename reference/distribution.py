@@ -14,6 +14,7 @@ from reference.expansion.coefficients import (
     Coefficients,
     Lattice,
     PoissonCoefficients,
+    Rest,
 )
 from reference.expansion.moments import Moments
 from reference.inputs.conventions import DEFAULT_CONVENTIONS, Conventions
@@ -310,8 +311,7 @@ class LossDistribution:
         rows, sectors = [], []
         parts: list[tuple[int, list[Real]]] = []
         first_part = [0, *accumulate(len(row.parts) for row in self.banded.rows)]
-        terms = max(0, *(n for n, _, _ in allocations)) + 1
-        for index, cause, rest in self._series.given_default(terms, self._progress):
+        for index, cause, rest in self._rests([n for n, _, _ in allocations]):
             row = self.banded.rows[index]
             whole = row.causes[cause]
             pieces = [{j: a * own.get(j, 0) for j, a in whole.items()} for own in row.parts]
@@ -364,6 +364,10 @@ class LossDistribution:
         """
         n, _, above = self._shortfall_equal_to(self._value_at_risk(confidence_level(level)))
         return self.mp.mpf(1 - 1 / above if n >= 0 else 0)
+
+    def _rests(self, points: Sequence[int]) -> Iterable[tuple[int, int, Rest]]:
+        """As `Coefficients.given_default`, for contributions at these lattice points."""
+        return self._series.given_default(max(0, *points) + 1, self._progress)
 
     def _allocations(self, level: Fraction, var_allocation: str) -> list[tuple[int, Real, Real]]:
         """For VaR and ES, (n, a, b): a part X of the loss gets a E[X; L = n] + b E[X; L > n]."""
@@ -541,6 +545,9 @@ class MixtureDistribution(LossDistribution):
         # A VaR is a lattice point whatever the quadrature's digits, and must stay one as a float.
         self.mp = context(max(digits, 20))
         self._moments = cast(Moments, mixture)
+
+    def _rests(self, points: Sequence[int]) -> Iterable[tuple[int, int, Rest]]:
+        return self.mixture.rests(points, self._progress)
 
 
 def loss_distribution(

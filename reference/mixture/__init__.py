@@ -6,6 +6,7 @@ are positive. Nothing is interpolated or transformed. The modules, in reading or
 ``arithmetic``   polynomials, with a row of coefficients for each node
 ``rules``        the quadrature rules of a gamma and of a normal variable
 ``dependence``   which variables a model has, and the conditional PDs
+``products``     the product of a group's obligors, and that of all but one
 ``integral``     the nested sums, and what `LossDistribution` reads from them
 """
 

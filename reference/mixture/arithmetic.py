@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from reference.expansion.series import rounded
 
@@ -21,6 +22,10 @@ Sparse: TypeAlias = Mapping[int, Array]
 DOUBLE_DIGITS = 12
 #: A pool of more obligors is multiplied out by squaring, and not one obligor at a time.
 MOST_COPIES = 16
+#: A polynomial is shortened by so many coefficients at a time, so a short one never is.
+_STRETCH = 128
+#: From this many doubles in a row on, BLAS is quicker than NumPy.
+_LONG_ROW = 400
 
 
 def numbers(values: Iterable[Any], digits: int) -> Array:
@@ -30,6 +35,13 @@ def numbers(values: Iterable[Any], digits: int) -> Array:
     return np.array(
         [rounded(x) if isinstance(x, Fraction) else gmpy2.mpfr(x) for x in values], dtype=object
     )
+
+
+def shortened(dense: Array, negligible: Any) -> Array:
+    """Without the highest coefficients, as far as they add up to no more than `negligible`."""
+    while dense.shape[1] > 2 * _STRETCH and dense[:, -_STRETCH:].sum() <= negligible:
+        dense = dense[:, :-_STRETCH]
+    return dense
 
 
 @dataclass(frozen=True)
@@ -49,7 +61,7 @@ class Polynomials:
             out = np.zeros((len(dense), width), dense.dtype)
             for power, coefficient in factor.items():
                 kept = min(max(self.terms - power, 0), dense.shape[1])
-                out[:, power : power + kept] += coefficient[:, None] * dense[:, :kept]
+                _add_multiple(out[:, power : power + kept], coefficient, dense[:, :kept])
                 if kept < dense.shape[1] and self.keeps_tail:
                     out[:, self.terms] += coefficient * dense[:, kept:].sum(axis=1)
             dense = out
@@ -67,3 +79,12 @@ class Polynomials:
         out = np.zeros(self.terms + 1, coefficients.dtype)
         out[: len(coefficients)] = coefficients
         return out
+
+
+def _add_multiple(out: Array, coefficient: Array, dense: Array) -> None:
+    """To each row of `out`, add that row's coefficient times its row of `dense`."""
+    if dense.dtype == object or dense.shape[1] < _LONG_ROW:
+        out += coefficient[:, None] * dense
+        return
+    for target, factor, row in zip(out, coefficient.tolist(), dense, strict=True):
+        daxpy(row, target, len(row), factor)

@@ -85,6 +85,8 @@ class Dependence(ABC):
     """Numbers are good to `digits`."""
 
     digits: int
+    #: The step at which the rules mostly settle.
+    usual_step: float
 
     @abstractmethod
     def variable(self, obligor: Obligor) -> Hashable:
@@ -121,6 +123,8 @@ class _Linear:
 
 class GammaDependence(Dependence):
     """The conditional PD is min(1, pd * sum of w_k S_k) (Schmock)."""
+
+    usual_step = 1 / 8
 
     def __init__(self, law: FactorLaw, digits: int) -> None:
         self.digits = digits
@@ -211,6 +215,8 @@ def _random(variables: Sequence[Variable], fixed: dict[Expr, Expr]) -> list[Gamm
 
 class NormalDependence(Dependence):
     """A sector's factor is Z = sqrt(R) y + sqrt(1 - R) e. Here x is Z itself."""
+
+    usual_step = 1 / 16
 
     def __init__(self, model: Gaussian, digits: int) -> None:
         self.digits, self._model = digits, model

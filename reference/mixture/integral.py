@@ -1,11 +1,10 @@
 """The mean over the factors of the product of the obligors' generating functions."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from math import ceil, factorial, log2
+from math import ceil, factorial
 from typing import Any, TypeAlias
 
 import gmpy2
@@ -13,34 +12,38 @@ import numpy as np
 
 from reference.banding import BandedPortfolio, Bands, Progress, moment, quiet
 from reference.expansion.coefficients import floats
-from reference.inputs.exact import GUARD_DIGITS, SLACK, Real, context, to_real
+from reference.inputs.exact import GUARD_DIGITS, SLACK, Real, context, to_fraction, to_real
 from reference.mixture.arithmetic import (
     DOUBLE_DIGITS,
     MOST_COPIES,
     Array,
     Polynomials,
-    Sparse,
     numbers,
 )
 from reference.mixture.dependence import (
-    Conditional,
     Dependence,
     GammaDependence,
     Layer,
     NormalDependence,
     Obligor,
 )
+from reference.mixture.products import Group, Loss, Member
+from reference.mixture.rules import TAIL_DIGITS
 from reference.models.assumptions import Model
 from reference.models.gaussian import Gaussian
 
 #: From a loss's bands to the coefficients of its generating function.
 Encoding: TypeAlias = Callable[[Bands], Bands]
-#: By row and cause, the mean of the multiplier of its defaults times the others' function.
-Rests: TypeAlias = dict[tuple[int, int], Array]
+#: What `all_but_one` gives, added up over all the nodes.
+Rests: TypeAlias = dict[Loss, Array]
 
 FIRST_STEP, HALVINGS = 1 / 4, 7
-#: Nodes handled at once.
-_BATCH = 64
+#: Rough seconds for a multiply-add of each kind, and to set up one obligor for one pass.
+_DOUBLE, _MULTIPLE_PRECISION, _MEMBER = 3e-10, 3e-7, 1.5e-4
+#: Starting on a row of coefficients costs as much as so many of them.
+_ROW_NUMBERS = 800
+#: In products over all the nodes: the work for the probabilities, and for the contributions.
+_PASSES, _CONTRIBUTION_PASSES = 3, 9
 _SERIES = Polynomials(5, keeps_tail=False)
 
 
@@ -94,31 +97,36 @@ class Mixture:
             groups[self._dependence.variable(obligor)].append(obligor)
         self._groups = list(groups.values())
         self.largest = sum(x.count * x.largest for x in self._obligors)
-        self._step = FIRST_STEP
-        self._rests: tuple[int, Rests] = 0, {}
+        # By number of terms, the step at which they have settled.
+        self._steps: dict[int, float] = {}
+        self._rests: dict[int, Rests] = {}
         self._encodings: dict[Hashable, list[tuple[int, Any]]] = {}
         self._rules: dict[Hashable, list[Array]] = {}
+        # With `digits` of a tail of 1e-12, so much may be left out of each product.
+        [self._negligible] = numbers([Fraction(1, 10 ** (digits + TAIL_DIGITS))], digits)
         self.loss = _Loss(self)
 
-    def seconds(self, terms: int, contributions: bool = True) -> float:
-        """Roughly the CPU time for probabilities up to a loss of `terms` units."""
-        terms, step = min(2 * terms, self.largest) + 1, FIRST_STEP / 4
-        per_number = 1.5e-9 if self.digits <= DOUBLE_DIGITS else 3e-7
-        work = 0.0
+    def seconds(self, terms: int, contributions: bool = True, times_finer: int = 1) -> float:
+        """Roughly the CPU time up to a loss of `terms` units, with contributions at two levels.
+
+        With `times_finer`, it is that of the same losses on a finer lattice.
+        """
+        terms, step = min(2 * terms, self.largest) * times_finer + 1, self._dependence.usual_step
+        per_number = _DOUBLE if self.digits <= DOUBLE_DIGITS else _MULTIPLE_PRECISION
+        passes, seconds = _PASSES + (_CONTRIBUTION_PASSES if contributions else 0), 0.0
         with floats(self._mp):
             common = self._dependence.common_rule(self._obligors, step)
             for group in self._groups:
                 nodes = len(self._dependence.own_rule(group, common[len(common) // 2][0], step))
-                each = 0.0
+                length, work = 0, 0.0
                 for x in group:
+                    length = min(length + x.count * x.largest * times_finer, terms)
                     bands = 1 + sum(len(layer.row.bands) for layer in x.layers)
-                    squaring = terms**2 / 10 if x.count > MOST_COPIES else 0
-                    each += bands * min(x.count, MOST_COPIES) * (terms + 200) + squaring
-                passes = 3 + (2 + log2(len(group))) if contributions else 3
-                work += nodes * (each * passes + 1e4)
-                if len(self._groups) > 1:
-                    work += terms**2 / 10 * (3 + len(group) if contributions else 3)
-        return float(work * len(common) * per_number)
+                    work += bands * min(x.count, MOST_COPIES) * (length + _ROW_NUMBERS)
+                    work += length**2 if x.count > MOST_COPIES else 0
+                sums = terms * length if len(self._groups) > 1 else 0
+                seconds += (nodes * work + sums) * per_number + len(group) * _MEMBER
+        return seconds * passes * len(common)
 
     def probabilities(self, terms: int) -> list[Real]:
         """P(L = n) for n below `terms`, and then P(L >= terms)."""
@@ -126,17 +134,31 @@ class Mixture:
         def tails(pmf: Array) -> Array:
             return np.cumsum(pmf[::-1]) + numbers([Fraction(1, 10**12)], self.digits)
 
-        pmf, self._step = self._settled(Polynomials(terms), _pgf, tails, self._step)
+        step = min(self._steps.values(), default=FIRST_STEP)
+        pmf, self._steps[terms] = self._settled(Polynomials(terms), _pgf, tails, step)
         mp = context(self.digits + GUARD_DIGITS)
         return [to_real(mp, _fraction(x)) for x in pmf]
 
-    def given_default(self, terms: int, progress: Progress) -> Iterator[tuple[int, int, "_Rest"]]:
-        """(row, cause, the others' loss), with the default's multiplier in each probability."""
-        if terms > self._rests[0]:
-            self.loss.at(terms - 1)
-            self._rests = terms, self._rests_at(Polynomials(terms), _pgf, self._step, progress)
-        for (index, cause), rest in self._rests[1].items():
-            yield index, cause, _Rest(rest, self._mp)
+    def rests(
+        self, points: Sequence[int], progress: Progress
+    ) -> Iterator[tuple[int, int, "_Rest"]]:
+        """(row, cause, the others' loss), at each of the `points` less each of the row's losses.
+
+        Each probability has the default's multiplier in it.
+        """
+        self.loss.at(max(points))
+        found: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)
+        for point in points:
+            if point not in self._rests:
+                [chance] = numbers([to_fraction(self.loss.at(point))], self.digits)
+                negligible = max(chance / 10**self.digits, self._negligible)
+                step = max(step for terms, step in self._steps.items() if terms > point)
+                ring = Polynomials(point + 1)
+                self._rests[point] = self._rests_at(ring, _pgf, step, negligible, progress)
+            for (index, cause, loss), pair in self._rests[point].items():
+                found[index, cause][point - loss] = pair
+        for (index, cause), pairs in found.items():
+            yield index, cause, _Rest(pairs, self._mp)
 
     @cached_property
     def cumulants(self) -> tuple[Fraction, ...]:
@@ -150,8 +172,11 @@ class Mixture:
 
     def parts(self) -> Iterator[tuple[int, int, Fraction, Fraction]]:
         """(row, cause, E[L_ik], Cov(L_ik, L)) for the loss L_ik of a row by one cause."""
-        for (index, cause), rest in self._moment_rests.items():
-            row, (mass, others) = self._banded.rows[index], map(_fraction, rest[:2])
+        rests = self._moment_rests
+        for index, cause in (key[:2] for key in rests if key[2] == 1):
+            # With the point 2, the powers 2 and 1 leave the rest's coefficients 0 and 1.
+            mass, others = (_fraction(rests[index, cause, power][0]) for power in (2, 1))
+            row = self._banded.rows[index]
             first, second = (row.count * moment(row.causes[cause], n) for n in (1, 2))
             mean = first * mass
             yield index, cause, mean, second * mass + first * others - mean * self.cumulants[0]
@@ -166,7 +191,7 @@ class Mixture:
 
     @cached_property
     def _moment_rests(self) -> Rests:
-        return self._rests_at(_SERIES, _mgf, self._moments[1], quiet)
+        return self._rests_at(Polynomials(3, keeps_tail=False), _mgf, self._moments[1], 0, quiet)
 
     def _settled(
         self, ring: Polynomials, encoding: Encoding, measure: Callable[[Array], Array], step: float
@@ -185,65 +210,54 @@ class Mixture:
 
     def _mean(self, ring: Polynomials, encoding: Encoding, step: float) -> Array:
         total = ring.padded(numbers([0], self.digits))
+        # A coefficient of the MGF is no probability, and can outgrow its weight.
+        negligible = self._negligible if encoding is _pgf else 0
         for y, weight in self._dependence.common_rule(self._obligors, step):
-            product = numbers([weight], self.digits)[None]
-            for group in self._groups:
-                product = ring.product(product, self._of_group(group, y, ring, encoding, step))
-            total += ring.padded(product[0])
-        return total
-
-    def _of_group(
-        self, group: Sequence[Obligor], y: Any, ring: Polynomials, encoding: Encoding, step: float
-    ) -> Array:
-        """The group's generating function given y, as one row."""
-        total = 0
-        for weights, members in self._batches(group, y, encoding, step):
-            total += _times(ring, weights[:, None], members).sum(axis=0, keepdims=True)
+            groups = (self._at_nodes(x, y, encoding, step) for x in self._groups)
+            means = (group.mean(ring, negligible) for group in groups)
+            total += _multiplied(ring, numbers([weight], self.digits), means)
         return total
 
     def _rests_at(
-        self, ring: Polynomials, encoding: Encoding, step: float, progress: Progress
+        self,
+        ring: Polynomials,
+        encoding: Encoding,
+        step: float,
+        negligible: Any,
+        progress: Progress,
     ) -> Rests:
         rests: Rests = defaultdict(int)
         with floats(self._mp):
             rule = self._dependence.common_rule(self._obligors, step)
-            for done, (y, weight) in enumerate(rule, start=1):
-                several = self._groups if len(self._groups) > 1 else []
-                means = [self._of_group(x, y, ring, encoding, step) for x in several]
-                for place, group in enumerate(self._groups):
-                    outside = numbers([weight], self.digits)[None]
-                    for other in means[:place] + means[place + 1 :]:
-                        outside = ring.product(outside, other)
-                    inside: Rests = defaultdict(int)
-                    for weights, members in self._batches(group, y, encoding, step):
-                        for key, rest in _leave_one_out(ring, weights[:, None], members):
-                            inside[key] += ring.padded(rest)
-                    for key, rest in inside.items():
-                        rests[key] += ring.padded(ring.product(outside, rest[None])[0])
-                progress("reference contributions", done, len(rule))
+            for done, (y, weight) in enumerate(rule):
+                groups = [self._at_nodes(x, y, encoding, step) for x in self._groups]
+                means = [x.mean(ring, negligible) for x in groups] if len(groups) > 1 else []
+                for place, group in enumerate(groups):
+                    others = means[:place] + means[place + 1 :]
+                    outside = _multiplied(ring, numbers([weight], self.digits), others)
+                    for loss, pair in group.all_but_one(ring, outside, negligible):
+                        rests[loss] += pair
+                    count = len(groups)
+                    progress("reference contributions", done * count + place + 1, len(rule) * count)
         return dict(rests)
 
-    def _batches(
-        self, group: Sequence[Obligor], y: Any, encoding: Encoding, step: float
-    ) -> Iterator[tuple[Array, list["_Member"]]]:
-        """The weights of some of the group's nodes, and its obligors there."""
+    def _at_nodes(self, group: Sequence[Obligor], y: Any, encoding: Encoding, step: float) -> Group:
         if (key := (group[0], y, step)) not in self._rules:
             rule = self._dependence.own_rule(group, y, step)
             self._rules[key] = [numbers(values, self.digits) for values in zip(*rule, strict=True)]
-        nodes, masses = self._rules[key]
-        size = max(_BATCH, 200_000 // (self.largest + 1)) if encoding is _pgf else len(nodes)
-        for start in range(0, len(nodes), size):
-            x, weights = nodes[start : start + size], masses[start : start + size]
-            given = (self._dependence.conditional(obligor, x, y) for obligor in group)
-            members = [self._member(*pair, encoding) for pair in zip(group, given, strict=True)]
-            yield weights, members
+        nodes, weights = self._rules[key]
+        return Group(weights, [self._member(obligor, nodes, y, encoding) for obligor in group])
 
-    def _member(self, obligor: Obligor, given: Conditional, encoding: Encoding) -> "_Member":
+    def _member(self, obligor: Obligor, nodes: Array, y: Any, encoding: Encoding) -> Member:
+        given = self._dependence.conditional(obligor, nodes, y)
         function: dict[int, Array] = defaultdict(int, {0: given.survival.copy()})
+        multipliers = {}
         for (layer, cause), multiplier in given.multipliers.items():
             for power, value in self._encoded(layer, cause, encoding):
                 function[power] += multiplier * value
-        return _Member(obligor.count, function, given)
+            if cause in layer.row.causes:
+                multipliers[layer.index, cause] = multiplier
+        return Member(obligor.count, function, multipliers)
 
     def _encoded(self, layer: Layer, cause: int, encoding: Encoding) -> list[tuple[int, Any]]:
         key = layer, cause, encoding
@@ -255,34 +269,10 @@ class Mixture:
         return self._encodings[key]
 
 
-@dataclass(frozen=True)
-class _Member:
-    """`count` obligors with this generating function."""
-
-    count: int
-    function: Sparse
-    given: Conditional
-
-
-def _times(ring: Polynomials, dense: Array, members: Sequence[_Member]) -> Array:
-    for member in members:
-        dense = ring.times(dense, member.function, member.count)
-    return dense
-
-
-def _leave_one_out(
-    ring: Polynomials, outside: Array, members: Sequence[_Member]
-) -> Iterator[tuple[tuple[int, int], Array]]:
-    """By halving: `outside` is the product over all obligors but `members`."""
-    if len(members) > 1:
-        first, second = members[: len(members) // 2], members[len(members) // 2 :]
-        yield from _leave_one_out(ring, _times(ring, outside, second), first)
-        yield from _leave_one_out(ring, _times(ring, outside, first), second)
-        return
-    others = ring.times(outside, members[0].function, members[0].count - 1)
-    for (layer, cause), multiplier in members[0].given.multipliers.items():
-        if cause in layer.row.causes:
-            yield (layer.index, cause), multiplier @ others
+def _multiplied(ring: Polynomials, first: Array, others: Iterable[Array]) -> Array:
+    for other in others:
+        first = ring.product(first[None], other[None])[0]
+    return ring.padded(first)
 
 
 def _obligors(
@@ -307,18 +297,16 @@ def _fraction(value: Any) -> Fraction:
 
 
 class _Rest:
-    """Probabilities up to some loss, and then the tail. They need not add up to 1."""
+    """By loss, the probability of that and of a larger one. They need not add up to 1."""
 
-    def __init__(self, values: Array, mp: Any) -> None:
-        self._values, self._mp = values, mp
-        with floats(mp):
-            self._from_here = np.cumsum(values[::-1])[::-1]
+    def __init__(self, pairs: dict[int, Array], mp: Any) -> None:
+        self._pairs, self._mp = pairs, mp
 
     def at(self, n: int) -> Real:
-        return to_real(self._mp, _fraction(self._values[n] if n >= 0 else 0))
+        return to_real(self._mp, _fraction(self._pairs[n][0]))
 
     def above(self, n: int) -> Real:
-        return to_real(self._mp, _fraction(self._from_here[max(n + 1, 0)]))
+        return to_real(self._mp, _fraction(self._pairs[n][1]))
 
 
 class _Loss:

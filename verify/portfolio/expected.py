@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from math import inf
+from math import ceil, inf, log10
 from typing import Any
 
 import numpy as np
@@ -217,7 +217,9 @@ def finer(
         subject, conventions=rules, levels=tuple(levels), var_allocation="conditional"
     )
     if (model := subject.closed_form) is None:
-        return _by_quadrature(subject, unit, terms, terms, inf, progress)
+        # An ES is compared to three digits, and loses as many as its level has nines.
+        digits = min(4 + ceil(-log10(1 - max(levels)) - 1e-9), DOUBLE_DIGITS)
+        return _by_quadrature(subject, unit, terms, terms, inf, progress, digits)
     banded = Banded(subject.inputs.modelled, model, unit, rules)
     return _expected(subject, banded, terms, np.float64, progress)
 
@@ -225,12 +227,19 @@ def finer(
 def finer_seconds(expected: Expected, terms: int, times: int) -> float:
     """The price of `finer` with contributions, if the lattice is so many `times` finer."""
     if (banded := expected.banded) is None:
-        return float(expected.source.mixture.seconds(terms * times, contributions=True))
+        # With fewer digits, it needs half the nodes.
+        return float(expected.source.mixture.seconds(terms, times_finer=times)) / 2
     return _seconds(banded, terms, times) * (3 if banded.rows.bernoulli else 1)
 
 
 def _by_quadrature(
-    subject: Subject, unit: Fraction, terms: int, highest: int, budget: float, progress: Progress
+    subject: Subject,
+    unit: Fraction,
+    terms: int,
+    highest: int,
+    budget: float,
+    progress: Progress,
+    digits: int = DOUBLE_DIGITS,
 ) -> Expected:
     columns, limit = subject.inputs.modelled, max(budget, _LONGEST_QUADRATURE)
     if (seconds := _ROW * len(columns.row)) <= limit:
@@ -239,7 +248,7 @@ def _by_quadrature(
             subject.model,
             unit=unit,
             conventions=subject.conventions,
-            digits=DOUBLE_DIGITS,
+            digits=digits,
             progress=progress,
             defaults=subject.defaults,
             exclusive=None if columns.borrower is None else columns.borrower.tolist(),

@@ -68,7 +68,7 @@ class Comparison:
             yield Check("reference/pd-cap", claim, "definition", TOLERANCE, self._pd_cap)
         if expected.has_distribution:
             yield from self.distribution()
-        # A quadrature keeps its work for the highest level, which then serves the others.
+        # The probabilities up to the highest level's VaR then serve the others.
         for level in sorted(expected.subject.levels, reverse=True):
             yield from self._measures(level)
             if expected.has_contributions:
