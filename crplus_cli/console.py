@@ -5,19 +5,19 @@ from __future__ import annotations
 import json
 import shutil
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
 
 from crplus.render import terminal
 from crplus.render.terminal import printable
 from crplus.result import Result
 
-#: Work that ends sooner shows no progress.
-_QUIET_SECONDS = 0.7
-#: Away from a terminal, progress is a line this often.
-_LOG_SECONDS = 5.0
+#: Work that ends sooner shows no progress: on a terminal, and away from one.
+_QUIET_SECONDS, _QUIET_LOG_SECONDS = 0.7, 2.2
+#: The time from one change of the bar to the next, and from one line of a log to the next.
+_BAR_SECONDS, _LOG_SECONDS = 0.1, 5.0
+_BETWEEN_STAGES = "working", 0, None
 
 
 def show(result: Result) -> None:
@@ -41,32 +41,56 @@ def tell(text: str) -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A progress callback: a bar on a terminal, and an occasional line in a log."""
-    due = time.monotonic() + (_QUIET_SECONDS if sys.stderr.isatty() else _LOG_SECONDS)
-    bar: Any = None
-    with ExitStack() as stack:
+    """A progress callback: a bar on a terminal, and an occasional line in a log.
 
-        def report(stage: str, done: int, total: int) -> None:
-            nonlocal bar, due
-            if time.monotonic() < due:
-                return
-            if not sys.stderr.isatty():
-                tell(f"{stage}: {done:,} of {total:,}")
-                due = time.monotonic() + _LOG_SECONDS
-                return
-            if bar is None:
-                bar = stack.enter_context(_bar())
-                bar.add_task("")
-                # A process that is killed could not bring the cursor back.
-                bar.console.show_cursor()
-            bar.update(bar.task_ids[0], description=printable(stage), completed=done, total=total)
-
-        yield report
+    A thread shows the latest report, so that work which makes none is not silent either.
+    """
+    display = _Display()
+    thread = threading.Thread(target=display.run, daemon=True)
+    thread.start()
+    try:
+        yield display.report
+    finally:
+        display.has_ended.set()
+        thread.join()
 
 
-def _bar() -> Any:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+class _Display:
+    def __init__(self) -> None:
+        self.has_ended = threading.Event()
+        self._latest: tuple[str, int, int | None] = _BETWEEN_STAGES
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    return Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    def report(self, stage: str, done: int, total: int) -> None:
+        self._latest = (stage, done, total) if done < total else _BETWEEN_STAGES
+
+    def run(self) -> None:
+        # If standard error is gone, the command finds out for itself.
+        with suppress(OSError):
+            if sys.stderr.isatty():
+                self._show_bar()
+            else:
+                self._write_lines()
+
+    def _write_lines(self) -> None:
+        wait = _QUIET_LOG_SECONDS
+        while not self.has_ended.wait(wait):
+            stage, done, total = self._latest
+            tell(stage if total is None else f"{stage}: {done:,} of {total:,}")
+            wait = _LOG_SECONDS
+
+    def _show_bar(self) -> None:
+        if self.has_ended.wait(_QUIET_SECONDS):
+            return
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        console = Console(stderr=True)
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            # A process that is killed could not bring the cursor back.
+            console.show_cursor()
+            while not self.has_ended.is_set():
+                stage, done, total = self._latest
+                task = bar.add_task(printable(stage), completed=done, total=total)
+                self.has_ended.wait(_BAR_SECONDS)
+                bar.remove_task(task)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import reference
+from crplus_cli import console
 from crplus_cli.main import main
 from crplus_fast.models import MODELS
 
@@ -33,6 +34,12 @@ def only_the_shipped_models():
     for models, shipped in before:
         models.clear()
         models.update(shipped)
+
+
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """What a test finds on standard error must not depend on how busy the machine is."""
+    monkeypatch.setattr(console, "_QUIET_LOG_SECONDS", 1e6)
 
 
 @pytest.fixture
