@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 from crplus_fast import loss_unit
 from crplus_fast._typing import Progress
-from crplus_fast.conventions import LEVELS, Conventions, as_levels, check_choice, tail_of
+from crplus_fast.conventions import LEVELS, TAIL, Conventions, as_levels, check_choice, tail_of
 from crplus_fast.inputs.portfolio import Portfolio
 from crplus_fast.limits import PastLimitError
 from crplus_fast.methods.catalogue import METHODS
 from crplus_fast.methods.problem import problem_type
-from crplus_fast.methods.reach import solve_to
+from crplus_fast.methods.reach import depth_of_measures, solve_to
 from crplus_fast.methods.task import Task
 from crplus_fast.models.catalogue import Model
-from crplus_fast.risk.diagnostics import require
+from crplus_fast.risk.diagnostics import require, self_check
 from crplus_fast.risk.distribution import LossDistribution
 
 
@@ -88,27 +88,40 @@ def compute(
     method: str = "auto",
     levels: float | Iterable[float] = LEVELS,
     progress: Progress | None = None,
+    *,
+    measures_only: bool = False,
 ) -> LossDistribution:
-    """Band at the given or the automatic unit, solve, and check the probabilities."""
+    """Band at the given or the automatic unit, solve, and check the probabilities.
+
+    `measures_only` is for one of many variants, of which VaR and ES at `levels` are wanted. They
+    are as accurate as ever, but the far tail is left until someone asks for it.
+    """
     check_choice("method", method, METHODS)
     notes = problem_type(task).method_notes(method)
     levels = as_levels(levels) or LEVELS
+    tail = tail_of(max(levels))
     try:
         choice = loss_unit.choose(task, levels, progress)
-        solution = solve_to(choice.problem, method, tail_of(max(levels)), progress)
+        problem = choice.problem
+        depth = depth_of_measures(problem, method, tail) if measures_only else TAIL
+        solution = solve_to(problem, method, tail, progress, depth)
+        if depth > TAIL and (solution.warnings or not self_check(problem, solution).passed):
+            depth, solution = TAIL, solve_to(problem, method, tail, progress)
     except PastLimitError as error:
         raise loss_unit.too_fine(task, error) from None
     result = LossDistribution(
         task.model,
         task.conventions,
-        _problem=choice.problem,
+        _problem=problem,
         _asked_method=method,
         _first=solution,
+        _depth=depth,
         _notes=choice.notes + notes,
         _halving_change=choice.change,
         _target_met=choice.target_met,
         _var_moves=dict(choice.var_moves),
         _levels=levels,
+        _unbanded_moments=choice.unbanded_moments,
     )
     require(result._self_check, solution)
     return result

@@ -89,6 +89,10 @@ class InputError(_Refusal, ValueError):
     _usual_code = "bad-input"
 
 
+class NeedsSimulationError(InputError):
+    """The input is valid, but its factors need more than two levels of quadrature."""
+
+
 class NumericalError(_Refusal, ArithmeticError):
     """The chosen method cannot give this figure accurately. The message names one that can."""
 

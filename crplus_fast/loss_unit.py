@@ -49,7 +49,7 @@ _MOST_BETA_BANDS = 1e7
 _SUMMED_COST = 10
 #: From this many rows on, `reach` takes beta LGDs at their means, as the integrals take seconds.
 _MANY_BETA_ROWS = 5000
-#: A given unit that makes more sectors times bands than this is looked at before it is banded.
+#: Random LGDs would fill a table of more sectors times bands, so the grid is looked at first.
 _LARGE_TABLE = 2e6
 #: Each step at least halves or doubles the unit, so no search that gets anywhere takes this many.
 _MOST_STEPS = 29
@@ -69,6 +69,8 @@ class Choice:
         Whether the unit is estimated to meet `TARGETS`. None if that is not claimed.
     var_moves
         By level, the summed move of the VaR contributions on halving, where it was measured.
+    unbanded_moments
+        The mean and the variance with no loss rounded, if the search needed them.
     """
 
     problem: Problem
@@ -76,6 +78,7 @@ class Choice:
     notes: tuple[Notice, ...] = ()
     target_met: bool | None = None
     var_moves: Mapping[float, float] = field(default_factory=dict)
+    unbanded_moments: tuple[float, float] | None = None
 
 
 def choose(
@@ -100,7 +103,7 @@ def choose(
             stop = _step(search, progress)
         except PastLimitError:
             stop = _Stop.PAST_LIMIT
-    return _conclude(search, stop)
+    return replace(_conclude(search, stop), unbanded_moments=(mean, variance))
 
 
 class _Stop(Enum):
@@ -367,16 +370,16 @@ def _cap(search: _Search, unit: float) -> int:
 
 def _resolving_unit(search: _Search, sketch: Sketch) -> float:
     """The coarsest round unit of which every VaR and capital of the sketch has enough."""
-    points = [_capital_scale(sketch, level) for level in _positive_levels(search, sketch)]
+    points = [_capital_scale(search, sketch, level) for level in _positive_levels(search, sketch)]
     if not points:
         return sketch.unit
     return round_down(min(points) * sketch.unit * TARGETS["VaR"] / _VAR_UNITS)
 
 
-def _capital_scale(sketch: Sketch, level: float) -> float:
+def _capital_scale(search: _Search, sketch: Sketch, level: float) -> float:
     """The capital in units. As that can be 0, it is at least the deviation, and at most the VaR."""
-    point, (mean, variance) = sketch.cuts[level].point, sketch.problem.cumulants[:2]
-    return float(max(min(max(abs(point - mean), math.sqrt(variance)), point), 1))
+    point, deviation = sketch.cuts[level].point, search.sizes.deviation / sketch.unit
+    return float(max(min(max(abs(point - sketch.mean), deviation), point), 1))
 
 
 def _positive_levels(search: _Search, sketch: Sketch) -> list[float]:
@@ -405,13 +408,13 @@ def _compare(search: _Search, coarse: Sketch, fine: Sketch) -> _Trial:
     far = (mean + 3 * math.sqrt(variance)) * coarse.unit
     es_error = 2 * max(change, abs(far / (search.sizes.mean + 3 * search.sizes.deviation) - 1) / 3)
     var_error, capital_error, is_blind = 0.0, 0.0, False
-    mean_move = fine.problem.cumulants[0] / 2 - mean
+    mean_move = fine.mean / 2 - coarse.mean
     for level, step_error in _step_errors(search, coarse).items():
         at = coarse.cuts[level]
         move = fine.cuts[level].var / 2 - at.var
         var_error = max(var_error, _units_off(move, step_error) / max(at.var, 1))
         capital_off = _units_off(move - mean_move, step_error)
-        capital_error = max(capital_error, capital_off / _capital_scale(coarse, level))
+        capital_error = max(capital_error, capital_off / _capital_scale(search, coarse, level))
         if search.task.conventions.shortfall != "coherent":
             spread = search.staircases[level].spread
             es_error = max(es_error, jump_near(coarse.solution, at, spread))
@@ -485,7 +488,7 @@ def _check_given(task: Task, unit: float) -> None:
     if not 1e-30 <= unit <= 1e30:
         raise InputError(f"the loss unit must be a positive number from 1e-30 to 1e30, not {unit}")
     bands = largest_loss(task.layers, row_rates(task.layers, task.conventions.intensity)) / unit
-    if bands * (len(task.layers.sectors) + 1) > _LARGE_TABLE:
+    if bands * (len(task.layers.sectors) + 1) > _LARGE_TABLE and not has_fixed_lgd(task.layers):
         points = reach(task) / unit
         # The coarse estimate errs high, hence the margin.
         if points > 4 * MAX_GRID_POINTS:

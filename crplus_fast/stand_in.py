@@ -9,10 +9,10 @@ import numpy as np
 
 from crplus_fast import loss_unit
 from crplus_fast._typing import Progress
+from crplus_fast.errors import NeedsSimulationError
 from crplus_fast.inputs.covariance import Covariance
 from crplus_fast.limits import ABSURD_VARIANCE
 from crplus_fast.methods.expense import why_unaffordable
-from crplus_fast.methods.mixture.structure import NeedsSimulationError
 from crplus_fast.methods.task import Task
 from crplus_fast.models.catalogue import OneFactor, Poisson
 from crplus_fast.models.gaussian import NormalFactors, matching_sector_variance

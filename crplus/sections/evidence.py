@@ -19,7 +19,6 @@ from crplus.render.blocks import (
 from crplus.render.numbers import error_size
 from crplus.sections.errors import error_fields
 from crplus.sections.figures import Figures
-from crplus.sections.poisson import approximation_blocks
 from crplus_fast import LossDistribution
 
 FITNESS = (
@@ -60,6 +59,9 @@ def approximation_section(figures: Figures) -> Section:
     """What each approximation costs."""
     pairs = [(name, sentences([text])[0]) for name, text in error_fields(figures.found)]
     blocks: list[Block] = [Fields(pairs), Heading("The Poisson approximation")]
+    # That needs SciPy, which the other sections do not.
+    from crplus.sections.poisson import approximation_blocks
+
     if isinstance(cost := figures.poisson_cost, Exception):
         blocks.append(f"Its cost is unknown: {cost}.")
     else:

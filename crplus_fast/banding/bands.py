@@ -71,7 +71,7 @@ class Bands:
 
     ``rates[k, nu]`` is the expected number of defaults from cause k that each lose nu units, so
     the sector polynomials are P_k(z) = sum_nu rates[k, nu] (z^nu - 1). Column 0 is zero.
-    Where there is a `cap`, every higher band counts as that one.
+    `support` lists the bands in use. Where there is a `cap`, every higher band counts as that one.
     """
 
     layers: Layers
@@ -79,6 +79,7 @@ class Bands:
     rounding: str
     row_rate: Floats
     rates: Floats
+    support: Integers
     width: int
     kept: tuple[Entries, ...] | None
     pieces: Pieces | None
@@ -105,8 +106,8 @@ class Bands:
     def capped(self, cap: int) -> Bands:
         """The same defaults, of which none loses more than `cap` units."""
         rates = self.rates[:, : cap + 1].copy()
-        rates[:, -1] += self.rates[:, cap + 1 :].sum(axis=1)
-        return replace(self, rates=rates, cap=cap)
+        rates[:, -1] += self.rates[:, self.support[self.support > cap]].sum(axis=1)
+        return replace(self, rates=rates, support=np.unique(np.minimum(self.support, cap)), cap=cap)
 
     def _cut_to_cap(self, entries: Entries) -> Entries:
         cause, nu = np.divmod(entries.cell, self.width)
@@ -117,8 +118,12 @@ class Bands:
 
     def allocate(self, tables: Sequence[Floats]) -> list[Shares]:
         """For each table shaped like `rates`, split the sum of rates * table by row and cause."""
+        return self.allocate_support([table[:, self.support] for table in tables])
+
+    def allocate_support(self, tables: Sequence[Floats]) -> list[Shares]:
+        """The same, for tables that have a column for each band in `support`."""
         flat = np.zeros((len(tables), len(self.rates), self.width))
-        flat[:, :, 1 : self.rates.shape[1]] = [table[:, 1:] for table in tables]
+        flat[:, :, self.support] = tables
         # Fresh memory is the main cost here, and uncleared memory is the cheaper kind.
         fresh = np.empty if is_plain(self.layers) else np.zeros
         by_row = [fresh(len(self.layers)) for _ in tables]
@@ -133,7 +138,7 @@ class Bands:
                     part += upper
                 if not isinstance(entries.row, slice):
                     np.add.at(total, entries.row, part)
-        by_cause = [(self.rates * table).sum(axis=1) for table in tables]
+        by_cause = [(self.rates[:, self.support] * table).sum(axis=1) for table in tables]
         by_part = map(self._by_part, flat.reshape(len(tables), -1), by_row)
         return [Shares(*columns) for columns in zip(by_row, by_cause, by_part, strict=True)]
 
@@ -176,6 +181,7 @@ def band(layers: Layers, unit: float, conventions: Conventions) -> Bands:
     # thousandfold. So each rate is split into a coarse part, whose sums are exact, and a rest.
     splitter = 2.0 ** math.frexp(2 * float(row_rate.sum()))[1]
     coarse, rest = np.zeros(causes * width), np.zeros(causes * width)
+    is_hit = np.zeros(causes * width, bool)
     kept: list[Entries] = []
     seen = 0
     pieces = pieces_of(layers, row_rate, unit, ROUNDING_RULES[conventions.rounding])
@@ -185,15 +191,19 @@ def band(layers: Layers, unit: float, conventions: Conventions) -> Bands:
                 part = (rate + splitter) - splitter
                 np.add.at(coarse[shift:], entries.cell, part)
                 np.add.at(rest[shift:], entries.cell, rate - part)
+        is_hit[entries.cell] = True
         if (seen := seen + len(entries.cell)) <= KEPT_ENTRIES:
             kept.append(entries)
-    rates = (coarse + rest).reshape(causes, width)
+    rates = coarse.reshape(causes, width)
+    # One huge loss makes the table long and empty, and memory that is never touched costs little.
+    lower = np.flatnonzero(is_hit.reshape(causes, width).any(axis=0))
+    used = np.union1d(lower[lower > 0], lower + 1)
+    rates[:, used] += rest.reshape(causes, width)[:, used]
     rates[:, 0] = 0
-    top = int(np.flatnonzero(rates.any(axis=0)).max(initial=0))
+    support = used[rates[:, used].any(axis=0)]
+    rates = rates[:, : support.max(initial=0) + 1]
     whole = tuple(kept) if seen <= KEPT_ENTRIES else None
-    return Bands(
-        layers, unit, conventions.rounding, row_rate, rates[:, : top + 1], width, whole, pieces
-    )
+    return Bands(layers, unit, conventions.rounding, row_rate, rates, support, width, whole, pieces)
 
 
 def _entries(

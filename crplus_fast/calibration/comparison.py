@@ -21,7 +21,7 @@ from crplus_fast.errors import InputError, Notice, NumericalError
 from crplus_fast.inputs.covariance import Covariance
 from crplus_fast.inputs.portfolio import Portfolio
 from crplus_fast.limits import PastLimitError
-from crplus_fast.methods.expense import why_unaffordable
+from crplus_fast.methods.expense import why_unaffordable, with_deadline
 from crplus_fast.methods.task import Task
 from crplus_fast.models.catalogue import MODELS, CommonFactor, Model
 from crplus_fast.models.common_factor import with_shape
@@ -144,8 +144,8 @@ def compare_models(
     defaults
         "bernoulli" gives every model Bernoulli defaults. Otherwise each has its own.
     time_limit
-        A model with Bernoulli defaults is left out if an estimate of its work is above this many
-        seconds. The estimate depends on the portfolio, and not on the machine.
+        A model with Bernoulli defaults is left out if it would take more than this many seconds:
+        at once if an estimate says so, and otherwise when the time is up.
 
     Returns
     -------
@@ -173,10 +173,12 @@ def compare_models(
         own = "bernoulli" if defaults == "bernoulli" else model.defaults
         try:
             task = Task.of(portfolio, model, unit, conventions, own)
-            is_timed = own == "bernoulli" and time_limit < math.inf
-            if is_timed and unit and (reason := why_unaffordable(task, unit, time_limit)):
-                raise InputError(reason)
-            found[label] = compute(task, method, levels, progress)
+            watched = progress
+            if own == "bernoulli" and time_limit < math.inf:
+                watched = with_deadline(progress, time_limit)
+                if reason := unit and why_unaffordable(task, unit, time_limit, measures_only=True):
+                    raise InputError(reason)
+            found[label] = compute(task, method, levels, watched, measures_only=True)
         except (InputError, NumericalError) as error:
             failures[label] = error
     if not found:

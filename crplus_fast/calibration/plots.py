@@ -1,15 +1,17 @@
-"""The plots of estimates and fits. Importing this loads matplotlib."""
+"""The plots of estimates and fits."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.transforms import offset_copy
 
 from crplus_fast._typing import Floats
 from crplus_fast.display import BLUE, INK, ORANGE, PALE, Columns, axes_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: A plot names at most this many sectors.
 MOST_SECTORS = 30
@@ -65,6 +67,8 @@ def name_rows(ax: Axes, names: Sequence[str], most: int = 32) -> None:
 
 def legend_below(ax: Axes) -> None:
     """In one line under the axis label, whatever the height of the plot."""
+    from matplotlib.transforms import offset_copy
+
     below = offset_copy(ax.transAxes, ax.get_figure().figure, y=-30, units="points")  # type: ignore[union-attr]
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=3, frameon=False

@@ -37,7 +37,9 @@ class Stack:
 
     @classmethod
     def of(cls, obligor: Integers, pd: Floats) -> Stack:
-        order = np.lexsort((-pd, obligor))
+        # One sort of whole numbers is much quicker than `lexsort`.
+        rank = np.unique(-pd, return_inverse=True)[1]
+        order = np.argsort(obligor * len(pd) + rank, kind="stable")
         obligor, pd = obligor[order], pd[order]
         ends = np.append((obligor[1:] != obligor[:-1]) | (pd[1:] != pd[:-1]), True)
         return cls(order, obligor, np.cumsum(ends) - ends, np.flatnonzero(ends), pd[ends])
@@ -62,7 +64,7 @@ class Stack:
         pair, place = pair[order], place[order]
         total, first = running_sums(amount[order], pair), self.layer[place]
         # A running sum holds until the next row of its kind, or else to the borrower's last layer.
-        end = np.searchsorted(self.obligor[self.last], self.obligor[place], side="right")
+        end = np.cumsum(np.bincount(self.obligor[self.last]))[self.obligor[place]]
         end[:-1] = np.where(pair[1:] == pair[:-1], first[1:], end[:-1])
         entry, step = runs(end - first)
         layer = first[entry] + step

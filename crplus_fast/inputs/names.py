@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 from crplus_fast.errors import InputError
 
@@ -20,6 +21,7 @@ def tidy(text: str) -> str:
     return " ".join(text.translate(_INVISIBLE).split())
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What two spellings of one sector or rating have in common."""
     key = tidy(unicodedata.normalize("NFKC", name).casefold().replace("_", " "))

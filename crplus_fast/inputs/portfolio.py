@@ -324,6 +324,9 @@ class Portfolio:
         changed = Portfolio(**(arguments | changes))
         if self._index is not None:
             object.__setattr__(changed, "_index", self._index)
+        if "borrower" not in changes:
+            # Numbering the names takes longer than all the rest.
+            object.__setattr__(changed, "_borrower_numbers", self._borrower_numbers)
         return changed
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from crplus_fast._typing import Progress
+from crplus_fast.conventions import TAIL
 from crplus_fast.limits import MAX_OPERATIONS
 from crplus_fast.methods import fourier, recursion
 from crplus_fast.methods.solution import PoissonSolution
@@ -26,8 +27,11 @@ def solve(pgf: LossPGF, grid: Grid, progress: Progress | None) -> PoissonSolutio
         solution = fourier.solve(pgf, grid, progress, may_recurse=True)
         if solution.error > fourier.RESOLVED:
             worth = MAX_OPERATIONS
+        elif solution.smooth or grid.tail > TAIL:
+            # A shallow grid serves only VaR and ES, and those do not depend on the gaps.
+            worth = 0
         else:
-            worth = 0 if solution.smooth else LUMPY_OPERATIONS
+            worth = LUMPY_OPERATIONS
         if operations > worth:
             return solution
     return recursion.solve(pgf, grid, progress)

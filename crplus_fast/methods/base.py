@@ -107,7 +107,7 @@ class Problem(ABC):
     def capped(self, cap: int) -> Self:
         """The problem in which no default loses more than `cap`. The factors stay as they are."""
         bands = self.bands.capped(cap)
-        return self.of(self.task, bands, LossPGF(bands.rates, self.pgf.factors))
+        return self.of(self.task, bands, LossPGF(bands.rates, self.pgf.factors, bands.support))
 
     def mean_shares(self) -> Shares:
         """E[L_i] alone."""

@@ -6,8 +6,10 @@ The estimates come from the sizes of the problem, so they are the same on every 
 from __future__ import annotations
 
 import math
+import time
 
-from crplus_fast.errors import Notice, as_flags
+from crplus_fast._typing import Progress
+from crplus_fast.errors import InputError, Notice, as_flags
 from crplus_fast.limits import PastLimitError
 from crplus_fast.methods.mixture.problem import MixtureProblem
 from crplus_fast.methods.problem import BernoulliProblem, Problem, prepare
@@ -17,15 +19,23 @@ from crplus_fast.methods.task import Task
 TIME_LIMIT = 10.0
 #: The multiply-adds of a direct convolution that one core does in a second.
 OPERATIONS_PER_SECOND = 3e10
+#: A quadrature for VaR and ES alone takes about so many times less than the estimate for all.
+_GAIN_OF_MEASURES = 10
 
 
-def why_unaffordable(task: Task, unit: float, time_limit: float = TIME_LIMIT) -> Notice | None:
+def why_unaffordable(
+    task: Task, unit: float, time_limit: float = TIME_LIMIT, *, measures_only: bool = False
+) -> Notice | None:
     """Why the task cannot be done within `time_limit` seconds, or None if it can.
 
-    Raises `InputError` for rows that its kind of defaults cannot take.
+    `measures_only` is as in `engine.compute`. Raises `InputError` for rows that its kind of
+    defaults cannot take.
     """
     try:
-        needed = seconds(prepare(task, unit))
+        problem = prepare(task, unit)
+        needed = seconds(problem)
+        if measures_only and isinstance(problem, MixtureProblem):
+            needed /= _GAIN_OF_MEASURES
     except PastLimitError:
         needed = math.inf
     if needed <= time_limit:
@@ -33,6 +43,23 @@ def why_unaffordable(task: Task, unit: float, time_limit: float = TIME_LIMIT) ->
     if needed == math.inf:
         text = "at this loss unit it is past the limits of size; give a larger --unit"
         return Notice("unit-too-fine", text)
+    return _past_limit(time_limit, needed)
+
+
+def with_deadline(progress: Progress | None, time_limit: float) -> Progress:
+    """A progress callback that raises `InputError` once `time_limit` seconds have passed."""
+    start = time.monotonic()
+
+    def report(stage: str, done: int, total: int) -> None:
+        if (passed := time.monotonic() - start) > time_limit and done < total:
+            raise InputError(_past_limit(time_limit, 2 * passed * total / max(done, 1)))
+        if progress is not None:
+            progress(stage, done, total)
+
+    return report
+
+
+def _past_limit(time_limit: float, needed: float) -> Notice:
     power = 10.0 ** math.floor(math.log10(needed))
     remedy = {"time_limit": f"{math.ceil(needed / power) * power:g}"}
     text = (

@@ -121,16 +121,15 @@ def solve(
         np.copyto(coherence[part], spectra[-1].coherence(), where=taken)
         if progress is not None:
             progress("FFT", done, len(circles))
-    raw, pmf = pmf, _denoised(pmf, error)
-    sf = sum_after(pmf)
-    sf_error = sum_after(error * coherence) + np.abs(sum_after(raw - pmf))
-    reported = max(1, int(np.count_nonzero(sf + sf_error >= grid.tail)))
-    worst = float((sf_error[:reported] / np.maximum(sf[:reported], sf_error[:reported])).max())
+        # Where only VaR and ES are wanted, the plain transform often resolves them.
+        if grid.tail > TAIL and _tail_error(pmf, error, coherence, grid.tail)[0] <= RESOLVED:
+            break
+    worst, reported, trusted = _tail_error(pmf, error, coherence, grid.tail)
+    pmf = _denoised(pmf, error)
     body = slice(int(np.searchsorted(np.cumsum(pmf), TAIL)), reported + 1)
     smooth = bool((error[body] <= RESOLVED * pmf[body]).all())
     warnings: tuple[Notice, ...] = ()
     if worst > RESOLVED:
-        trusted = sf[: np.argmax(sf_error > RESOLVED * sf)].min(initial=1)
         warnings = (
             Notice(
                 "fft-short-tail",
@@ -153,6 +152,19 @@ def solve(
         may_recurse=may_recurse,
         warnings=warnings,
     )
+
+
+def _tail_error(
+    raw: Floats, error: Floats, coherence: Floats, tail: float
+) -> tuple[float, int, float]:
+    """Down to `tail`: the tails' worst relative error, their number, and the last resolved one."""
+    pmf = _denoised(raw, error)
+    sf = sum_after(pmf)
+    sf_error = sum_after(error * coherence) + np.abs(sum_after(raw - pmf))
+    reported = max(1, int(np.count_nonzero(sf + sf_error >= tail)))
+    worst = (sf_error[:reported] / np.maximum(sf[:reported], sf_error[:reported])).max()
+    trusted = sf[: np.argmax(sf_error > RESOLVED * sf)].min(initial=1)
+    return float(worst), reported, float(trusted)
 
 
 def _keep_better(value: Floats, error: Floats, new_value: Floats, new_error: Floats) -> Bools:
@@ -182,6 +194,8 @@ def _circles(pgf: LossPGF, grid: Grid) -> list[tuple[float, int]]:
             if (size := max(bound.min() + 1, plain)) <= min(40 * plain, 4 * MAX_GRID_POINTS):
                 circles[float(theta[k])] = fast_size(size)
                 break
+    if grid.tail > TAIL:
+        return list(circles.items())
     theta = -np.concatenate([[0], np.geomspace(min(0.3 / math.sqrt(pgf.cumulants[1]), 1), 20, 48)])
     cgf = pgf.cgf(theta)
     if k := _least_tilt(-theta, cgf, math.log(TAIL), -1):

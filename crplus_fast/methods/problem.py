@@ -79,16 +79,18 @@ class PoissonProblem(Problem):
         return super().sketch_below(cap)
 
     def mean_shares(self) -> Shares:
-        rates = self.bands.rates
-        return self.bands.allocate([np.broadcast_to(np.arange(rates.shape[1]), rates.shape)])[0]
+        return self.bands.allocate_support([self._sizes])[0]
 
     def moment_shares(self) -> list[Shares]:
-        rates = self.bands.rates
-        nu = np.arange(rates.shape[1], dtype=np.float64)
-        systematic = np.append(0, self.pgf.factors.covariance() @ (rates[1:] @ nu))
-        return self.bands.allocate(
-            [np.broadcast_to(nu, rates.shape), nu * (nu + systematic[:, None])]
-        )
+        nu, support = self._sizes, self.bands.support
+        means = self.bands.rates[1:, support] @ nu[0]
+        systematic = np.append(0, self.pgf.factors.covariance() @ means)
+        return self.bands.allocate_support([nu, nu * (nu + systematic[:, None])])
+
+    @property
+    def _sizes(self) -> Floats:
+        """For each cause, the bands in use."""
+        return np.tile(self.bands.support.astype(np.float64), (len(self.bands.rates), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,5 +184,6 @@ def bind(task: Task, bands: Bands) -> Problem:
 
 def pgf_of(task: Task, bands: Bands) -> LossPGF:
     """The bands' polynomials, with the factors of the task's model."""
-    expected_loss = bands.rates[1:] @ np.arange(bands.rates.shape[1])
-    return LossPGF(bands.rates, task.model.factors(task.layers.sectors, expected_loss))
+    expected_loss = bands.rates[1:, bands.support] @ bands.support
+    factors = task.model.factors(task.layers.sectors, expected_loss)
+    return LossPGF(bands.rates, factors, bands.support)

@@ -172,12 +172,19 @@ def _frequencies(
 
     |G| is at most M at the real parts of the P_k, and M is increasing. Between the nodes of a
     short transform, a real part exceeds its end values by at most h^2 / 8 times its curvature.
+    The real part of each term is at most 0, so the bands that are too high for it are left out.
     """
-    nodes = fast_size(max(4 * pgf.top, 256))
+    used = int(np.searchsorted(pgf.support, size // 16, side="right"))
+    bands, rates = pgf.support[:used], rates[:, :used]
+    nodes = fast_size(max(4 * bands.max(initial=0), 256))
     if 2 * nodes > size or len(rates) * nodes > MAX_CELLS / 4 or pgf.factors.is_signed:
         return np.arange(size // 2 + 1)
-    real = fft.rfft(_dense(pgf, rates), nodes).real
-    curvature = rates @ np.square(pgf.support, dtype=np.float64)
+    # Far from z = 1 the terms cancel. If what is then left matters, nearly every frequency does.
+    typical = pgf.factors.log_pgf(centre - rates.sum(axis=1, keepdims=True))[0]
+    if typical - log_scale > math.log(NEGLIGIBLE):
+        return np.arange(size // 2 + 1)
+    real = fft.rfft(_dense(bands, rates), nodes).real
+    curvature = rates @ np.square(bands, dtype=np.float64)
     slack = (2 * np.pi / nodes) ** 2 / 8 * curvature - rates.sum(axis=1)
     highest = np.minimum(np.maximum(real[:, :-1], real[:, 1:]) + slack[:, None], 0)
     matters = pgf.factors.log_pgf(highest + centre) - log_scale > math.log(NEGLIGIBLE)
@@ -195,22 +202,23 @@ def _increments(pgf: LossPGF, rates: Floats, frequency: Integers, size: int) -> 
         for part, phases in _phases(pgf.support, frequency, size):
             out[:, part] = (rates @ phases).view(np.complex128)
         return out
-    angle = 2 * np.pi / size * frequency
+    angle, step = 2 * np.pi / size * frequency, _turns(frequency, size)
     for k in np.flatnonzero(rates.any(axis=1)):
-        dense, count = _dense(pgf, rates[k]), rates[k].sum()
+        dense, count = _dense(pgf.support, rates[k])[: pgf.tops[k] + 1], rates[k].sum()
         out[k] = fft.rfft(dense, size)[frequency] - count
         if count > 1:
             # Near w = 1 that difference cancels; (w - 1) times the tail sums' transform does not.
             low = int(np.searchsorted(angle, 2 * count / (rates[k] @ pgf.support)))
-            step = _turns(frequency[:low], size)
-            out[k, :low] = step * fft.rfft(np.cumsum(dense[:0:-1])[::-1], size)[frequency[:low]]
+            out[k, :low] = (
+                step[:low] * fft.rfft(np.cumsum(dense[:0:-1])[::-1], size)[frequency[:low]]
+            )
     out[:, 0] = 0
     return out
 
 
-def _dense(pgf: LossPGF, rates: Floats) -> Floats:
-    dense = np.zeros((*rates.shape[:-1], pgf.top + 1))
-    dense[..., pgf.support] = rates
+def _dense(bands: Integers, rates: Floats) -> Floats:
+    dense = np.zeros((*rates.shape[:-1], bands[-1] + 1))
+    dense[..., bands] = rates
     return dense
 
 

@@ -22,16 +22,19 @@ _CHUNK_CELLS = 1 << 22
 class LossPGF:
     """The loss in units, with PGF G(z) = exp(P_0(z)) M(P_1(z), ..., P_K(z)).
 
-    `rates` is as in `banding.Bands`.
+    `rates` is as in `banding.Bands`. `known_support` saves a search through a long table.
     """
 
     rates: Floats
     factors: Factors
+    known_support: Integers | None = None
     _bounds: dict[float, tuple[int, float]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def support(self) -> Integers:
         """The bands in use."""
+        if self.known_support is not None:
+            return self.known_support
         return np.flatnonzero(self.rates.any(axis=0))
 
     @cached_property

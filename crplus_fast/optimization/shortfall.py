@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,6 @@ from crplus_fast.banding.atoms import no_loss
 from crplus_fast.banding.bands import Bands
 from crplus_fast.conventions import TAIL, tail_of
 from crplus_fast.engine import compute
-from crplus_fast.errors import NumericalError
 from crplus_fast.inputs.memberships import sum_by
 from crplus_fast.methods.base import CappedSolution
 from crplus_fast.methods.convolution import BernoulliSolution
@@ -68,13 +66,8 @@ class Shortfall:
         problem = prepare(self.rebalanced(weights), self.unit)
         cap = useful_cap(problem, tail_of(self.level))
         part = problem if cap is None else problem.capped(cap)
-        # ES needs the tails only, so the FFT will do even where the lattice has gaps.
-        depth = max(tail_of(self.level) / 100, TAIL)
-        found = None
-        with suppress(NumericalError):
-            if self.method == "auto" and not (solution := part.solve("fft", depth)).warnings:
-                found = self._shares(problem, part, solution)
-        es, by_layer = found or self._shares(problem, part, part.solve(self.method, depth))
+        solution = part.solve(self.method, max(tail_of(self.level) / 100, TAIL))
+        es, by_layer = self._shares(problem, part, solution)
         layers = problem.bands.layers
         # All rows of a borrower are in one group.
         by_group = sum_by(self.group[layers.safest_row], by_layer * self.unit, len(weights))

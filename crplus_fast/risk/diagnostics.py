@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crplus_fast.conventions import TAIL
 from crplus_fast.errors import Notice, NumericalError
 from crplus_fast.methods.base import CappedSolution, Problem
 from crplus_fast.methods.solution import ACCURACY, Solution
@@ -49,8 +50,8 @@ class Diagnostics:
     grid_points, mass_beyond_grid
         The lattice points computed, and Chernoff's bound on the probability past them.
     round_off
-        An estimate of the worst relative error of a tail probability down to 1e-12. For the
-        saddlepoint, the error of the approximation.
+        An estimate of the worst relative error of a tail probability down to `smallest_tail`. For
+        the saddlepoint, the error of the approximation.
     banding_mean_error, banding_variance_error
         The banded model's figure over the figure with no loss rounded, less 1.
     unit_halving_change
@@ -68,9 +69,12 @@ class Diagnostics:
         are those of the capped losses.
     quadrature_error
         For Bernoulli defaults under factors, an estimate of the worst relative error of a tail
-        probability down to 1e-9. Else None.
+        probability down to 1e-9, or to `smallest_tail` if that is larger. Else None.
     lost_to_pd_cap
         For those, what capping the conditional PDs at 1 takes off the expected loss, in currency.
+    smallest_tail
+        How far down the tail was computed: 1e-12, or half of the highest level's tail for a
+        model in a comparison. Asking for more computes more, but does not change these figures.
     """
 
     grid_points: int
@@ -84,6 +88,7 @@ class Diagnostics:
     loss_cap: float | None = None
     quadrature_error: float | None = None
     lost_to_pd_cap: float | None = None
+    smallest_tail: float = TAIL
 
 
 def self_check(problem: Problem, solution: Solution) -> SelfCheck:

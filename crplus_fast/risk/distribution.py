@@ -14,7 +14,15 @@ from numpy.typing import ArrayLike
 
 from crplus_fast._typing import Floats
 from crplus_fast.banding.rounding import ROUND_OFF
-from crplus_fast.conventions import LEVELS, Conventions, as_levels, as_typed, check_choice
+from crplus_fast.conventions import (
+    LEVELS,
+    TAIL,
+    Conventions,
+    as_levels,
+    as_typed,
+    check_choice,
+    tail_of,
+)
 from crplus_fast.display import Columns, Summary, Tabular, axes_or_new
 from crplus_fast.errors import InputError, Notice
 from crplus_fast.inputs.columns import floats
@@ -67,11 +75,13 @@ class LossDistribution(Tabular):
     _problem: Problem
     _asked_method: str
     _first: Solution
+    _depth: float = TAIL
     _notes: tuple[Notice, ...] = ()
     _halving_change: float | None = None
     _target_met: bool | None = None
     _var_moves: dict[float, float | None] = field(default_factory=dict)
     _levels: tuple[float, ...] = LEVELS
+    _unbanded_moments: tuple[float, float] | None = None
 
     @property
     def portfolio(self) -> Portfolio:
@@ -328,7 +338,7 @@ class LossDistribution(Tabular):
     def diagnostics(self) -> Diagnostics:
         """What banding, truncation and round-off cost, and the check against the closed forms."""
         problem, first = self._problem, self._first
-        mean, variance = problem.unbanded_moments(problem.task)
+        mean, variance = self._unbanded_moments or problem.unbanded_moments(problem.task)
         return Diagnostics(
             grid_points=len(first.pmf),
             mass_beyond_grid=first.mass_beyond,
@@ -341,6 +351,7 @@ class LossDistribution(Tabular):
             loss_cap=None if first.cap == math.inf else self._money(first.cap),
             quadrature_error=first.quadrature_error,
             lost_to_pd_cap=self._lost_to_pd_cap,
+            smallest_tail=self._depth,
         )
 
     def warnings(self, levels: float | Iterable[float] = ()) -> tuple[Notice, ...]:
@@ -357,7 +368,7 @@ class LossDistribution(Tabular):
             found += banding_warnings(self.diagnostics, self.loss_unit)
         for level in as_levels(levels):
             at = self._cut(level)
-            found += self._lattice.at_level(level, self.conventions).warnings
+            found += self._lattice.for_measures(level, self.conventions).warnings
             figures = {"VaR": self._money(at.var), "ES": self._money(at.es)}
             found += impossible.total_warnings(
                 level, figures, self.largest_loss, self.portfolio, self.defaults
@@ -377,7 +388,7 @@ class LossDistribution(Tabular):
         """What a reader of `losses`, `probabilities` and `tails` should be told besides."""
         solution, points = self._lattice.listed
         if solution.cap == math.inf:
-            return () if solution is self._first else solution.warnings
+            return () if solution is self._lattice.first else solution.warnings
         return (
             Notice(
                 "listing-cut-short",
@@ -483,7 +494,8 @@ class LossDistribution(Tabular):
 
     @cached_property
     def _lattice(self) -> Lattice:
-        return Lattice(self._problem, self._asked_method, self._first)
+        tail = tail_of(max(self._levels))
+        return Lattice(self._problem, self._asked_method, self._first, tail, self._depth)
 
     @property
     def _solution(self) -> Solution:
@@ -513,7 +525,7 @@ class LossDistribution(Tabular):
         return float(as_typed(self.loss_unit) * Fraction(units) + as_typed(self.certain_loss))
 
     def _cut(self, level: float) -> Cut:
-        return cut(self._lattice.at_level(level, self.conventions), level, self.conventions)
+        return cut(self._lattice.for_measures(level, self.conventions), level, self.conventions)
 
     def _by_level(self, level: ArrayLike, figure: Callable[[Cut], float]) -> Floats | float:
         levels = floats(level, "level")

@@ -47,6 +47,11 @@ class Sketch:
         return self.problem.bands.unit
 
     @property
+    def mean(self) -> float:
+        """In units. That of the problem itself may take a quadrature of its own."""
+        return float(self.solution.sf.sum()) + self.solution.cut_off
+
+    @property
     def highest_point(self) -> int:
         return max(at.upper for at in self.cuts.values())
 

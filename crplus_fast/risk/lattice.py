@@ -20,6 +20,8 @@ from crplus_fast.risk.measures import cut
 
 #: The depths to which the tail is computed, each only when a query reaches past the last.
 _DEPTHS = (TAIL, 1e-24, 1e-48, 1e-96, 1e-192, 1e-290)
+#: A tail probability this near to that of a level, in relative terms, may be equal to it.
+_NEAR_A_STEP = 1e-7
 
 
 class OutOfReachError(NumericalError):
@@ -28,13 +30,35 @@ class OutOfReachError(NumericalError):
 
 @dataclass(eq=False)
 class Lattice:
-    """The `first` solution of a problem, and longer ones, kept once made. Losses are in units."""
+    """The solutions of a problem, kept once made. Losses are in units.
+
+    The `given` one holds for the quantile with this `tail`, and is accurate down to `depth`.
+    """
 
     problem: Problem
     method: str
-    first: Solution
+    given: Solution
+    tail: float
+    depth: float
     _whole: dict[float, Solution] = field(default_factory=dict)
     _capped: list[Solution] = field(default_factory=list)
+
+    @cached_property
+    def first(self) -> Solution:
+        """The shortest solution in which single probabilities are accurate too."""
+        return self.given if self.depth == TAIL else self._solve(self.tail, TAIL)
+
+    def for_measures(self, level: float, conventions: Conventions) -> Solution:
+        """As `at_level`, where only the VaR and the ES are wanted."""
+        given, tail = self.given, tail_of(level)
+        if self.depth > TAIL and tail >= self.depth and given.reaches(tail):
+            point = cut(given, level, conventions).point
+            # Whether a level is on a step of the CDF takes every digit to decide.
+            near = np.abs(given.sf[max(point - 1, 0) : point + 1] - tail).min()
+            is_deep = conventions.shortfall == "above" and given.sf[point] < self.depth
+            if near > _NEAR_A_STEP * tail and not is_deep:
+                return given
+        return self.at_level(level, conventions)
 
     def whole(self, depth: float = TAIL) -> Solution:
         """The solution with no cap, accurate until the tail is as small as `depth`."""

@@ -59,8 +59,8 @@ class Derivatives:
         self._distribution, self._problem = distribution, distribution._problem
         self._given = distribution.portfolio
         self._layers = self._problem.bands.layers
-        self._sizes = np.arange(self._problem.bands.rates.shape[1], dtype=np.float64)
-        self._expected_loss = self._problem.bands.rates[1:] @ self._sizes
+        self._sizes = self._problem.pgf.support
+        self._expected_loss = self._problem.pgf.support_rates[1:] @ self._sizes
         found = coordinates(self._problem.pgf.factors)
         assert found is not None
         self._coordinates = found
@@ -130,7 +130,7 @@ class Derivatives:
         if is_log and self._layers.obligor is not None:
             return None
         tables = [tail.per_default() for tail in self._tails]
-        shares = self._problem.bands.allocate(self._with_factors(tables))
+        shares = self._problem.bands.allocate_support(self._with_factors(tables))
         found = np.array([x.by_cause for x in shares])
         if is_log:
             # -log(1 - p) grows faster than p, and the excess falls on all of the row's causes.
@@ -143,7 +143,7 @@ class Derivatives:
     def _by_loss(self) -> Floats:
         """By level and cause: the rows' ES contributions, times their weights."""
         tables = [tail.contributions() for tail in self._tails]
-        shares = self._problem.bands.allocate(self._with_factors(tables))
+        shares = self._problem.bands.allocate_support(self._with_factors(tables))
         found = np.array([self._layers.memberships.totals(x.by_row) for x in shares])
         if self._layers.certain_loss:
             found += self._given.memberships.totals(self._layers.certain_by_row)
@@ -176,17 +176,20 @@ class _Tail:
         return np.asarray(sum(start.gradient(t[:, part], self._weights[part]) for part in parts))
 
     def per_default(self) -> Floats:
-        """The derivative by the rate of the defaults of cause k that lose nu units.
+        """The derivative by the rate of the defaults of cause k in each band nu that is in use.
 
         One such default raises (L - q)+ by 1 for each j from 1 to nu with L > q - j.
         """
-        above = self._weighted[1]
-        return (np.cumsum(above, axis=1) - above[:, :1]) * self._scale
+        above, nu = self._weighted[1], self._pgf.support
+        near = np.minimum(nu, above.shape[1] - 1)
+        summed = np.cumsum(above, axis=1)[:, near] - above[:, :1] + (nu - near)
+        return np.asarray(summed * self._scale)
 
     def contributions(self) -> Floats:
         """The ES contribution of each unit of that rate (Warnung, (12) to (15))."""
-        at, above = self._weighted
-        return np.arange(at.shape[1]) * (above + self._atom * at) * self._scale
+        (at, above), nu = self._weighted, self._pgf.support
+        near = np.minimum(nu, above.shape[1] - 1)
+        return np.asarray(nu * (above + self._atom * at)[:, near] * self._scale)
 
     @cached_property
     def _circle(self) -> Spectrum:
@@ -214,12 +217,12 @@ class _Tail:
 
     @cached_property
     def _weighted(self) -> tuple[Floats, Floats]:
-        """E[S_k; L = q - nu] and E[S_k; L > q - nu], shaped like the rates."""
+        """E[S_k; L = q - nu] and E[S_k; L > q - nu], by cause and nu. Past q they are 0 and 1."""
         width = min(self._pgf.top, self._var) + 1
         at, _, tail, _ = self._circle.weighted(self._var, width)
-        above = np.ones(self._pgf.rates.shape)
+        above = np.ones((len(at), width + 1))
         above[:, :width] = tail[:, None] + sum_before(at)
-        return padded(at, self._pgf.top + 1), above
+        return padded(at, width + 1), above
 
 
 def _borrowers_span_sectors(portfolio: Portfolio) -> bool:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from crplus_fast.engine import loss_distribution
+from crplus_fast.engine import compute
 from crplus_fast.inputs.portfolio import Portfolio
+from crplus_fast.methods.task import Task
 from crplus_fast.models.base import Model
 from crplus_fast.risk.distribution import LossDistribution
 from crplus_fast.stress import Stressed, apply_shock
@@ -120,12 +121,6 @@ def recomputed(
     """
     facts = base.diagnostics
     was_exact = facts.unit_target_met is not None and abs(facts.banding_variance_error) < 1e-12
-    return loss_distribution(
-        portfolio,
-        model,
-        unit=None if new_losses and was_exact else base.loss_unit,
-        conventions=base.conventions,
-        method=base.method if base.approximate else "auto",
-        levels=levels,
-        defaults=base.defaults,
-    )
+    unit = None if new_losses and was_exact else base.loss_unit
+    task = Task.of(portfolio, model, unit, base.conventions, base.defaults)
+    return compute(task, base.method if base.approximate else "auto", levels, measures_only=True)

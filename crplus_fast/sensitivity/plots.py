@@ -1,14 +1,17 @@
-"""The plots of this package. Importing this loads matplotlib."""
+"""The plots of this package."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from crplus_fast.calibration.plots import legend_below, name_rows, short
 from crplus_fast.display import BLUE, INK, ORANGE, PALE, Columns, axes_or_new, money_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: A tornado has at most this many inputs.
 MOST_BARS = 15

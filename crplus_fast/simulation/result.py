@@ -29,12 +29,11 @@ from crplus_fast.display import (
     axes_or_new,
 )
 from crplus_fast.engine import compute
-from crplus_fast.errors import InputError, Notice
+from crplus_fast.errors import InputError, NeedsSimulationError, Notice
 from crplus_fast.inputs.columns import floats
 from crplus_fast.inputs.layers import defaulted_warnings
 from crplus_fast.inputs.portfolio import Portfolio
 from crplus_fast.methods.mixture.groups import Outcomes
-from crplus_fast.methods.mixture.structure import NeedsSimulationError
 from crplus_fast.methods.problem import BernoulliProblem, Problem
 from crplus_fast.models.catalogue import Model
 from crplus_fast.models.gaussian import NormalFactors

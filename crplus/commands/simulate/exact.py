@@ -11,8 +11,8 @@ from crplus.jobs.job import Job
 from crplus.render.numbers import percent
 from crplus_fast import InputError, LossDistribution, Notice, NumericalError
 from crplus_fast._typing import Progress
+from crplus_fast.errors import NeedsSimulationError
 from crplus_fast.methods.expense import why_unaffordable
-from crplus_fast.methods.mixture.structure import NeedsSimulationError
 from crplus_fast.methods.task import Task
 from crplus_fast.simulation import Simulation
 

@@ -5,10 +5,14 @@ factor, the sectors are independent. So each sector needs one quadrature, and th
 more. The modules, in reading order:
 
 ``densities``, ``structure``   the factors: a common one, and one for each group of obligors
-``chances``, ``groups``        the obligors, and their chances of loss given their factor
+``chances``, ``blocks``        the obligors, and their chances of loss given their factor
+``pools``, ``groups``          a few stand-ins for many like obligors, and all those of one factor
 ``quadrature``, ``nested``     adaptive panels for one factor, and the two levels together
 ``moments``                    the cumulants, and each row's share of the first two
-``circle``, ``conditional``    a group's loss distribution given its factor
+``logarithm``, ``circle``      the series for small chances, and the window of a transform
+``conditional``                a group's loss distribution given its factor
 ``summing``                    the sum of the groups, given the common factor
 ``solution``, ``problem``      the whole distribution and its contributions
+``size``                       how large the arrays will be
+``shallow``                    the same where only VaR and ES are wanted
 """

@@ -12,6 +12,9 @@ from scipy.special import ndtr, ndtri
 from crplus_fast._typing import Bools, Floats, Integers
 from crplus_fast.methods.mixture.quadrature import Panel
 
+#: The asset correlations in one class differ by at most this.
+_CORRELATION_CLASS = 0.02
+
 
 class ConditionalPDs(ABC):
     """Some PDs as functions of their factor. They rise with it."""
@@ -32,6 +35,18 @@ class ConditionalPDs(ABC):
     @abstractmethod
     def caps(self) -> Floats:
         """The value of the factor at which each PD reaches 1; infinite if it never does."""
+
+    @abstractmethod
+    def coordinates(self) -> Floats:
+        """Two rows of numbers, of which `at` is a smooth function. The first is the log PD."""
+
+    @abstractmethod
+    def like(self, coordinates: Floats) -> tuple[ConditionalPDs, Floats]:
+        """The PDs with these coordinates, and their weights on the causes without a factor."""
+
+    @abstractmethod
+    def classes(self) -> Integers:
+        """PDs of one class have a second coordinate that is close enough to interpolate in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +77,17 @@ class CappedPDs(ConditionalPDs):
         np.divide(1 - self.fixed, self.slope, out=caps, where=self.slope > 1e-300)
         return caps
 
+    def coordinates(self) -> Floats:
+        pd = self.fixed + self.slope
+        return np.array([np.log(pd), self.fixed / pd])
+
+    def like(self, coordinates: Floats) -> tuple[CappedPDs, Floats]:
+        pd, share = np.exp(coordinates[0]), coordinates[1]
+        return CappedPDs(pd * share, pd * (1 - share)), share
+
+    def classes(self) -> Integers:
+        return np.zeros(len(self.slope), np.intp)
+
 
 @dataclass(frozen=True, eq=False)
 class ThresholdPDs(ConditionalPDs):
@@ -80,6 +106,15 @@ class ThresholdPDs(ConditionalPDs):
     @property
     def caps(self) -> Floats:
         return np.full(len(self.pd), np.inf)
+
+    def coordinates(self) -> Floats:
+        return np.array([np.log(self.pd), self.correlation])
+
+    def like(self, coordinates: Floats) -> tuple[ThresholdPDs, Floats]:
+        return ThresholdPDs(np.exp(coordinates[0]), coordinates[1]), np.zeros(len(coordinates[0]))
+
+    def classes(self) -> Integers:
+        return (self.correlation / _CORRELATION_CLASS).astype(np.intp)
 
     @cached_property
     def _distinct(self) -> tuple[Floats, Floats, Integers]:
@@ -123,9 +158,15 @@ class Chances:
             self.lower.take(index) if layered and self.lower is not None else None,
             self.pd[index],
             self.loses[index],
-            self.weights[index],
+            self.weights.take(index, axis=0),
             None if self.row_weights is None else self.row_weights[index],
         )
+
+    def like(self, coordinates: Floats, loses: Floats) -> Chances:
+        """Obligors of one outcome each, whose PDs have these `ConditionalPDs.coordinates`."""
+        upper, fixed = self.upper.like(coordinates)
+        weights = np.column_stack([fixed, 1 - fixed])
+        return Chances(upper, None, np.exp(coordinates[0]), loses, weights, None)
 
     def at(self, factor: Floats) -> Floats:
         """The chance of a loss: a row for each outcome, and a column for each factor value."""

@@ -7,7 +7,7 @@ tilt moves round-off away from the right tail, at a bounded price on the left.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,9 +22,16 @@ _LEFT_PRICE = 4.0
 #: It may make the transform this many times as long.
 _LONGER = 1.4
 #: Where this much may be left out, round-off does not matter, and there is no tilt.
-_UNTILTED_TAIL = 1e-14
+UNTILTED_TAIL = 1e-14
 #: No exponent passes this.
 STEEPEST = 600.0
+#: Every size is a multiple of this, so that a smooth distribution can be sampled at this stride.
+_LONGEST_STRIDE = 64
+
+
+def transform_size(points: float) -> int:
+    """A quick size for a transform of at least so many points."""
+    return _LONGEST_STRIDE * fft.next_fast_len(math.ceil(points / _LONGEST_STRIDE), real=True)
 
 
 def tilts(largest_total: float) -> Floats:
@@ -61,13 +68,12 @@ class Circle:
             return max(min(float(bound.min(initial=np.inf)) + 1, whole), 1)
 
         length = int(needed(0.0))
-        useful = (price <= _LEFT_PRICE) & (tail < _UNTILTED_TAIL)
+        useful = (price <= _LEFT_PRICE) & (tail < UNTILTED_TAIL)
         fitting = (x for x in theta[useful][::-1] if x * length < 2 * depth)
         tilt = next((float(x) for x in fitting if needed(x) <= _LONGER * length), 0.0)
         check_size("grid points", start + length, MAX_GRID_POINTS)
         # The points past the window measure the round-off.
-        size = fft.next_fast_len(int(1.08 * needed(tilt)) + 64, real=True)
-        return cls(tilt, start, length, size)
+        return cls(tilt, start, length, transform_size(1.08 * needed(tilt) + 64))
 
     def check_fits(self, rows: int) -> None:
         check_size("quadrature nodes times grid points", rows * self.size, MAX_CELLS / 4)
@@ -115,7 +121,9 @@ class Circle:
 
     def probabilities(self, spectrum: Complexes, log_mgf: Floats) -> Values:
         """Invert each row, which is a tilted PGF that is 1 at frequency 0."""
-        tilted = np.roll(fft.irfft(spectrum, self.size), -self.start, axis=1)
+        tilted = fft.irfft(spectrum, self.size)
+        if self.start:
+            tilted = np.roll(tilted, -self.start, axis=1)
         spare = tilted[:, -(self.size // 16 + 48) :]
         floor = EPSILON * np.sqrt(np.einsum("ij,ij->i", tilted, tilted) / self.size)
         noise = 3 * np.maximum(np.abs(spare).max(axis=1), floor)
@@ -123,6 +131,17 @@ class Circle:
         rows *= scale[:, None]
         rows *= self._untilt
         return Values(self.start, rows, noise * scale, self._untilt)
+
+    def resampled(self, spectrum: Floats, size: int) -> Floats:
+        """From untilted PGFs at the first frequencies, those of a transform of another size.
+
+        Real and imaginary parts come in turn. With few frequencies, few losses need be sampled.
+        """
+        stride = min(2 ** int(math.log2(max(self.size / spectrum.shape[1], 1))), _LONGEST_STRIDE)
+        first = self.start // stride
+        samples = np.roll(fft.irfft(spectrum.view(np.complex128), self.size // stride), -first, 1)
+        longer = replace(self, size=size // stride)
+        return np.asarray(fft.rfft(longer.folded(samples, first)).view(np.float64))
 
     def pulled(self, function: Floats, start: int = 0) -> Complexes:
         """The transform that gives a function's mean with a tilted PGF.

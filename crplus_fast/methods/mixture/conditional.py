@@ -1,12 +1,8 @@
 """One group's loss given its factor, at the nodes of one panel.
 
 The PGF is the product over obligors of 1 - c + c phi(z), for the chance of a loss c and the PGF phi
-of that loss. With the odds r = c / (1 - c), a factor's logarithm is, up to a constant,
-
-    r phi - r^2 phi^2 / 2 + r^3 phi^3 / 3 - ...
-
-For small odds a few terms do, and those of all obligors add up by band before one FFT. The other
-obligors are multiplied in, frequency by frequency. Where they are many, the conditional
+of that loss. Where c is small, `logarithm` gives the sum of the factors' logarithms by band. The
+other obligors are multiplied in, frequency by frequency. Where they are many, the conditional
 distribution is smooth, and few frequencies matter.
 """
 
@@ -15,27 +11,30 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft, special
-from scipy.sparse import csc_array
 
-from crplus_fast._typing import Complexes, Floats, Integers
+from crplus_fast._typing import Array, Complexes, Floats, Integers
 from crplus_fast.inputs.memberships import sum_by
+from crplus_fast.limits import EPSILON
+from crplus_fast.methods.mixture.blocks import Block
 from crplus_fast.methods.mixture.circle import STEEPEST, Circle, tilts
-from crplus_fast.methods.mixture.groups import BLOCK, Block, Group, Mixture
+from crplus_fast.methods.mixture.groups import Group
+from crplus_fast.methods.mixture.logarithm import MOST_TERMS, Series, term_counts
 from crplus_fast.methods.mixture.quadrature import Panel, Values
 
-#: The series is used up to these odds.
-LARGEST_ODDS = 0.6
 #: Numbers held at once for the obligors that are multiplied in.
 _CHUNK = 1 << 15
+#: So many obligors' PGFs are multiplied out before the chances are put in.
+_TOGETHER = 3
 #: Past this many expected defaults, the logarithm of the PGF loses digits near z = 1.
 _MANY_DEFAULTS = 30
-#: Up to this many bands, multiplying polynomials term by term is quicker than by transforms.
-_FEW_BANDS = 8
+#: Terms of the series held at once.
+_CHUNK_TERMS = 40_000
+#: A sum over bands and frequencies is quicker than an FFT while it has this many terms a point.
+_DIRECT_TERMS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +51,13 @@ class Conditional:
         values, log_mgf = self._pgf
         return self.circle.probabilities(self._whole(values), log_mgf)
 
+    def transform(self, size: int) -> Values:
+        """Its PGF at the roots of unity of order `size`. Needs a `tail` that asks for no tilt."""
+        values, frequency = self._pgf[0], self._frequency
+        spectrum = np.zeros((len(values), frequency[-1] + 1), np.complex128)
+        spectrum[:, frequency] = values
+        return Values(0, _pairs(spectrum), finish=partial(self.circle.resampled, size=size))
+
     def add_shares(
         self, functions: Floats, start: int, weights: Floats, out: Floats, lines: Integers
     ) -> None:
@@ -65,25 +71,22 @@ class Conditional:
         cross *= (weights * circle.scale(log_mgf))[:, None]
         # lagged[n, f, node] is the mean of f(L + n); Parseval's identity takes `paired`.
         lagged = fft.irfft(self._whole(cross), circle.size).transpose(2, 0, 1)
-        lagged = np.ascontiguousarray(lagged).reshape(circle.size, -1)
         twice = np.where((self._frequency == 0) | (2 * self._frequency == circle.size), 1, 2)
         paired = np.multiply(cross, twice / circle.size, order="C").transpose(1, 0, 2)
         for tilted in self._tilted_blocks():
             block, nodes = tilted.block, self.panel.nodes
-            if (series := tilted.series()) is not None:
-                matrix = series.matrix(circle.size, by_loss=True)
-                terms = (matrix.T @ lagged[: matrix.shape[0]]).reshape(-1, *cross.shape[:2])
-                terms *= series.powers[:, None]
-                found = series.by_obligor(terms).transpose(1, 0, 2)
-                by_kind = block.chances.by_kind_of_cause(found, nodes, series.chosen)
-                out[lines[:, None], block.outcome[series.chosen]] += by_kind
+            for series in tilted.series():
+                own, found = series.shares(lagged)
+                outcome = block.lines.outcome[own]
+                by_kind = block.chances.by_kind_of_cause(found.transpose(1, 0, 2), nodes, outcome)
+                out[lines[:, None], block.lines.place[own]] += by_kind
             for obligors, chosen in tilted.batches():
                 place, own = block.lines.of(chosen)
                 outcome = chosen[place]
                 owner = np.searchsorted(obligors, block.obligor[outcome])
                 by_loss = tilted.transform(outcome, block.bands[outcome] * block.lines.share[own])
                 found = np.zeros((len(nodes), len(functions), len(own)))
-                for part, factors in tilted.factors(obligors, chosen):
+                for part, factors in tilted.factors(chosen):
                     factors += 1
                     ratio = factors if len(own) == len(obligors) else factors.take(owner, axis=1)
                     np.divide(by_loss[:, part], ratio, out=ratio)
@@ -93,28 +96,44 @@ class Conditional:
                 by_kind = block.chances.by_kind_of_cause(found, nodes, outcome)
                 out[lines[:, None], block.lines.place[own]] += by_kind
 
+    def add_means(self, weights: Floats, out: Floats, lines: Integers) -> None:
+        """As `add_shares`, for functions that do not depend on the loss.
+
+        `weights` has a row for each, with its value times each node's weight.
+        """
+        for block in self._blocks:
+            outcome = block.lines.outcome
+            loss = block.by_outcome(block.count)[outcome] * block.line_moment(1)
+            values = block.chances.on(self.panel) * weights[:, None]
+            by_kind = block.chances.by_kind_of_cause(values, self.panel.nodes, slice(None))
+            out[lines[:, None], block.lines.place] += by_kind[:, outcome] * loss[:, None]
+
     @cached_property
     def circle(self) -> Circle:
         """The window, from Chernoff's bounds at the panel's ends."""
         theta = tilts(self.group.largest_total)
         up, down = np.zeros((2, len(theta)))
-        for block, ends in zip(self.group.blocks, self._ends, strict=True):
-            up += _cgf_bound(block, np.maximum(*ends.T), theta)
-            down += _cgf_bound(block, np.minimum(*ends.T), -theta)
+        for block, ends in zip(self._blocks, self._ends, strict=True):
+            up += block.cgf_bound(np.maximum(*ends.T), theta)
+            down += block.cgf_bound(np.minimum(*ends.T), -theta)
         circle = Circle.around(theta, up, down, self.group.largest_total, self.tail)
         circle.check_fits(len(self.panel.nodes))
         return circle
 
     @cached_property
+    def _blocks(self) -> list[Block]:
+        return self.group.on(self.panel, self.shift)
+
+    @cached_property
     def _ends(self) -> list[Floats]:
         ends = np.array([self.panel.low, self.panel.high])
-        return [np.asfortranarray(block.chances.at(ends)) for block in self.group.blocks]
+        return [np.asfortranarray(block.chances.at(ends)) for block in self._blocks]
 
     @cached_property
     def _tilted_losses(self) -> list[tuple[Floats, Floats]]:
         """By block: E[exp(theta loss)] and the tilted distribution of each outcome's loss."""
         found = []
-        for block in self.group.blocks:
+        for block in self._blocks:
             losses = block.losses * np.exp(np.minimum(self.circle.theta * block.bands, STEEPEST))
             mgf = losses.sum(axis=1, keepdims=True)
             found.append((mgf, losses / mgf))
@@ -128,7 +147,7 @@ class Conditional:
         """
         size = self.circle.size
         weight = np.zeros(size)
-        parts = zip(self.group.blocks, self._ends, self._tilted_losses, strict=True)
+        parts = zip(self._blocks, self._ends, self._tilted_losses, strict=True)
         for block, ends, (mgf, losses) in parts:
             total = block.by_outcome(1 + block.by_obligor(ends * (mgf - 1)))
             chance, count = ends * mgf / total, block.by_outcome(block.count)
@@ -140,7 +159,7 @@ class Conditional:
         return np.flatnonzero(fft.rfft(weight).real - weight.sum() > math.log(self.tail) + 3)
 
     def _tilted_blocks(self) -> Iterator[_Tilted]:
-        for block, (mgf, losses) in zip(self.group.blocks, self._tilted_losses, strict=True):
+        for block, (mgf, losses) in zip(self._blocks, self._tilted_losses, strict=True):
             chance = block.chances.on(self.panel)
             log_mgf = np.zeros(chance.shape[1])
             if self.circle.theta:
@@ -158,38 +177,39 @@ class Conditional:
         """By node: the tilted PGF at the frequencies that matter, and log E[exp(theta L)]."""
         size, nodes = self.circle.size, len(self.panel.nodes)
         product = np.ones((nodes, len(self._frequency)), np.complex128)
-        rates, log_mgf = np.zeros((nodes, size)), np.zeros(nodes)
+        by_band: list[tuple[Integers, Floats]] = []
+        log_mgf = np.zeros(nodes)
         for tilted in self._tilted_blocks():
             log_mgf += tilted.log_mgf
-            if (series := tilted.series()) is not None:
-                matrix = series.matrix(size)
-                rates[:, : matrix.shape[0]] += (matrix @ series.powers).T
+            by_band += [series.rates(size) for series in tilted.series()]
             for obligors, chosen in tilted.batches():
                 count = tilted.block.count[obligors]
-                pooled = bool((count != 1).any())
-                for part, factors in tilted.factors(obligors, chosen):
-                    if pooled:
-                        product[:, part] *= np.exp(count @ special.log1p(factors))
-                    else:
-                        factors += 1
-                        product[:, part] *= factors.prod(axis=1)
-        if rates.any():
-            product *= np.exp(self._log_pgf(rates))
+                if (count == 1).all():
+                    tilted.multiply_in(product, chosen)
+                    continue
+                for part, factors in tilted.factors(chosen):
+                    product[:, part] *= np.exp(count @ special.log1p(factors))
+        if by_band:
+            product *= np.exp(self._log_pgf(*_added(by_band)))
         return product, log_mgf
 
-    def _log_pgf(self, rates: Floats) -> Complexes:
-        """The sum of rate * (w^band - 1) over the bands."""
-        rates[:, 0] = 0
-        total = rates.sum(axis=1, keepdims=True)
-        values: Complexes = fft.rfft(rates)[:, self._frequency] - total
-        if total.max() > _MANY_DEFAULTS:
+    def _log_pgf(self, bands: Integers, rates: Floats) -> Complexes:
+        """The sum of rate * (w^band - 1) over the bands. `rates` has a column for each node."""
+        circle, frequency = self.circle, self._frequency
+        if len(bands) * len(frequency) < _DIRECT_TERMS * circle.size:
+            sums = rates.T @ _pairs(circle.increments(bands, frequency))
+            return sums.view(np.complex128)
+        dense = np.zeros((rates.shape[1], circle.size))
+        dense[:, bands] = rates.T
+        dense[:, 0] = 0
+        total = dense.sum(axis=1, keepdims=True)
+        values: Complexes = fft.rfft(dense)[:, frequency] - total
+        if total.max() > max(_MANY_DEFAULTS, self.tail / EPSILON):
             # The same sum is (w - 1) times the transform of the tail sums, with no subtraction.
-            tails = np.cumsum(rates[:, :0:-1], axis=1)[:, ::-1]
-            step = self.circle.increments(np.array(1), self._frequency)
+            tails = np.cumsum(dense[:, bands[-1] : 0 : -1], axis=1)[:, ::-1]
+            step = circle.increments(np.array(1), frequency)
             near = np.abs(step) * np.linalg.norm(tails[-1]) < total[-1]
-            values[:, near] = (
-                step[near] * fft.rfft(tails, self.circle.size)[:, self._frequency[near]]
-            )
+            values[:, near] = step[near] * fft.rfft(tails, circle.size)[:, frequency[near]]
         return values
 
     def _whole(self, values: Complexes) -> Complexes:
@@ -201,34 +221,22 @@ class Conditional:
         return spectrum
 
 
-def add_means(group: Group, panel: Panel, weights: Floats, out: Floats, lines: Integers) -> None:
-    """As `Conditional.add_shares`, for functions that do not depend on the loss.
-
-    `weights` has a row for each, with its value times each node's weight.
-    """
-    for block in group.blocks:
-        outcome = block.lines.outcome
-        loss = block.by_outcome(block.count)[outcome] * block.line_moment(1)
-        values = block.chances.on(panel) * weights[:, None]
-        by_kind = block.chances.by_kind_of_cause(values, panel.nodes, slice(None))
-        out[lines[:, None], block.lines.place] += by_kind[:, outcome] * loss[:, None]
+def _added(parts: list[tuple[Integers, Floats]]) -> tuple[Integers, Floats]:
+    """The sum of tables that each have rows for some bands."""
+    bands = np.flatnonzero(np.bincount(np.concatenate([own for own, _ in parts])))
+    total = np.zeros((len(bands), parts[0][1].shape[1]))
+    for own, rows in parts:
+        total[np.searchsorted(bands, own)] += rows
+    return bands, total
 
 
-def reach(mixture: Mixture, tail: float = 1e-17) -> float:
-    """About the length of the distribution: where the groups end if their factors are high.
-
-    The groups' own factors are not all high at once, so their excesses add up as deviations do.
-    """
-    score = mixture.last_score(tail)
-    common = mixture.structure.common.given(np.ones(1)).quantile(score)
-    ends = np.zeros((2, len(mixture.groups)))
-    for k, group in enumerate(mixture.groups):
-        densities, theta = group.factor.given(common), tilts(group.largest_total)
-        for side, value in enumerate((densities.quantile(0), densities.quantile(score))):
-            up = sum(_cgf_bound(x, x.chances.at(value)[:, 0], theta) for x in group.blocks)
-            depth = -math.log(tail) if side else 1
-            ends[side, k] = min(((up + depth) / theta).min(), group.largest_total)
-    return float(ends[0].sum() + np.linalg.norm(ends[1] - ends[0]))
+def _products(tables: Array, together: int) -> Array:
+    """For each run of so many tables, the products of one row from each."""
+    product = tables[::together]
+    for k in range(1, together):
+        pairs = product[:, :, None] * tables[k::together, None]
+        product = pairs.reshape(len(product), -1, tables.shape[2])
+    return product
 
 
 def _pairs(values: Complexes) -> Floats:
@@ -236,24 +244,6 @@ def _pairs(values: Complexes) -> Floats:
     if values.strides[-1] != values.itemsize:
         values = np.ascontiguousarray(values)
     return values.view(np.float64)
-
-
-def _cgf_bound(block: Block, chance: Floats, theta: Floats) -> Floats:
-    """log E[exp(theta L)] of the block's obligors, or Poisson's larger value if they are many."""
-    usable = theta * block.bands.max() <= STEEPEST
-    bound, theta = np.full(len(theta), np.inf), theta[usable]
-    least, width = int(block.lowest.min()), block.losses.shape[1]
-    if len(block.count) > BLOCK // 2:
-        rates = (chance * block.by_outcome(block.count))[:, None] * block.losses
-        by_band = np.bincount((block.bands - least).ravel(), rates.ravel())
-        bands = np.flatnonzero(by_band)
-        bound[usable] = by_band[bands] @ np.expm1(np.outer(bands + least, theta))
-        return bound
-    spread = block.losses @ np.exp(np.outer(np.arange(width), theta))
-    mgf = spread * np.exp(np.outer(block.lowest, theta))
-    excess = block.by_obligor(chance[:, None] * (mgf - 1))
-    bound[usable] = block.count @ np.log1p(np.maximum(excess, 1e-15 - 1))
-    return bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -270,59 +260,84 @@ class _Tilted:
     shift: float
 
     @cached_property
-    def _terms(self) -> Integers:
-        """By obligor, the length of its series, or 0 where the product is the better route."""
-        if self.block.first is not None or self.block.has_parts:
-            return np.zeros(len(self.block.count), np.intp)
-        largest = np.clip(np.maximum(self.chance[:, 0], self.chance[:, -1]), 1e-300, 0.49)
-        odds = largest / (1 - largest)
-        # Among many like obligors, what a series leaves out only moves the mean a little.
-        error = min(self.shift, math.inf if len(odds) > BLOCK // 2 else 100 * self.tail)
-        terms = np.ceil(math.log(error) / np.log(odds))
-        cost = terms * (2 + terms * (self.losses.shape[1] - 1) / 2)
-        cheaper = cost < 3 * len(self.frequency) * np.where(self.block.count == 1, 1, 20)
-        return np.where((odds <= LARGEST_ODDS) & cheaper, terms, 0).astype(np.intp)
+    def _largest(self) -> Floats:
+        """Each outcome's largest chance. Only a layer's can fall as the factor rises."""
+        if self.block.first is None:
+            return np.maximum(self.chance[:, 0], self.chance[:, -1])
+        return np.asarray(np.abs(self.chance).max(axis=1))
 
-    def series(self) -> _Series | None:
-        chosen = np.flatnonzero(self._terms)
-        if not len(chosen):
-            return None
-        chosen = chosen[np.argsort(-self._terms[chosen], kind="stable")]
-        odds = self.chance[chosen]
-        odds /= 1 - odds
-        users = np.cumsum(np.bincount(self._terms[chosen])[:0:-1])[::-1].tolist()
-        powers = np.empty((sum(users), odds.shape[1]))
-        powers[: users[0]], start = odds, 0
-        for before, n in pairwise(users):
-            np.multiply(powers[start : start + n], odds[:n], out=powers[start + before :][:n])
-            start += before
+    @property
+    def _error(self) -> float:
+        # Among many like obligors, what a series leaves out only moves the mean a little.
+        return self.shift if self.block.is_crowd else min(self.shift, 100 * self.tail)
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """By obligor, about the length of its series, or 0 where the product is quicker."""
         block = self.block
-        return _Series(
-            chosen, users, powers, block.count[chosen], block.lowest[chosen], self.losses[chosen]
-        )
+        power, terms = term_counts(block, self._largest, self._error)
+        cost = terms * (2 + power * (self.losses.shape[1] - 1) / 2)
+        outcomes = block.by_obligor(np.ones(len(block.outcome)))
+        cheaper = cost < 3 * len(self.frequency) * np.where(block.count == 1, outcomes, 20)
+        return np.where(cheaper & (terms <= MOST_TERMS), terms, 0)
+
+    def series(self) -> Iterator[Series]:
+        """The obligors with a series, some at a time."""
+        chosen = np.flatnonzero(self._terms)
+        chunk = np.cumsum(self._terms[chosen]) // _CHUNK_TERMS
+        for some in np.split(chosen, np.flatnonzero(np.diff(chunk)) + 1) if len(chosen) else ():
+            yield Series(self.block, some, self.chance, self._largest, self.losses, self._error)
 
     def batches(self) -> Iterator[tuple[Integers, Integers]]:
         """The obligors without a series, and their outcomes."""
-        block, left = self.block, np.flatnonzero(self._terms == 0)
+        left = np.flatnonzero(self._terms == 0)
         step = max(_CHUNK // (self.chance.shape[1] * len(self.frequency)), 6)
         for start in range(0, len(left), step):
-            chosen = obligors = left[start : start + step]
-            if block.first is not None:
-                chosen = np.arange(*np.searchsorted(block.obligor, [start, start + len(obligors)]))
-            yield obligors, chosen
+            obligors = left[start : start + step]
+            yield obligors, self.block.outcomes_of(obligors)[0]
 
-    def factors(self, obligors: Integers, chosen: Integers) -> Iterator[tuple[slice, Complexes]]:
+    def factors(self, chosen: Integers) -> Iterator[tuple[slice, Complexes]]:
         """A batch's PGFs less 1, by node, obligor and frequency, for some frequencies at a time."""
+        chance, increments = self._by_obligor(chosen)
         # The tiny term keeps a factor from being exactly 0, so that it can be divided out.
-        increments = self.transform(chosen) + 1e-150j
-        chance = np.ascontiguousarray(self.chance[chosen].T)[:, :, None]
-        step = max(_CHUNK // chance.size, 64)
-        for start in range(0, len(self.frequency), step):
-            part = slice(start, start + step)
-            values = (chance * _pairs(increments[:, part])).view(np.complex128)
-            if self.block.first is not None:
-                values = np.add.reduceat(values, self.block.first[obligors] - chosen[0], axis=1)
-            yield part, values
+        increments += 1e-150j
+        # With one outcome for each obligor, the matrix product is a plain one.
+        times = np.multiply if increments.shape[1] == 1 else np.matmul
+        for part in self._parts(chance.shape[0] * chance.shape[1]):
+            values = times(chance, _pairs(increments[..., part])).view(np.complex128)
+            yield part, values.transpose(1, 0, 2)
+
+    def multiply_in(self, product: Complexes, chosen: Integers) -> None:
+        """Multiply `product`, which is by node and frequency, by a batch's PGFs.
+
+        A PGF is a row of chances times a column of increments, each with a 1 in front. So are the
+        products of a few, and one matrix product is much quicker than several of complex numbers.
+        """
+        chance, increments = self._by_obligor(chosen)
+        together = _TOGETHER if increments.shape[1] == 1 else 1
+        spare = -len(chance) % together
+        chance = np.pad(chance, ((0, spare), (0, 0), (1, 0)))
+        increments = np.pad(increments, ((0, spare), (1, 0), (0, 0)))
+        chance[:, :, 0] = increments[:, 0] = 1
+        rows = _products(chance.transpose(0, 2, 1), together).transpose(0, 2, 1).copy()
+        for part in self._parts(rows.shape[0] * rows.shape[1]):
+            columns = _products(increments[..., part], together)
+            product[:, part] *= (rows @ _pairs(columns)).view(np.complex128).prod(axis=0)
+
+    def _by_obligor(self, chosen: Integers) -> tuple[Floats, Complexes]:
+        """By obligor: the chances by node and outcome, and phi - 1 by outcome and frequency."""
+        rank = self.block.rank[chosen]
+        obligor = np.cumsum(rank == 0) - 1
+        chance = np.zeros((obligor[-1] + 1, self.chance.shape[1], rank.max() + 1))
+        chance[obligor, :, rank] = self.chance[chosen]
+        increments = np.zeros((len(chance), chance.shape[2], len(self.frequency)), np.complex128)
+        increments[obligor, rank] = self.transform(chosen)
+        return chance, increments
+
+    def _parts(self, rows: int) -> Iterator[slice]:
+        """Of the frequencies, so that so many rows of one part stay in cache."""
+        step = max(_CHUNK // rows, 64)
+        return (slice(start, start + step) for start in range(0, len(self.frequency), step))
 
     def transform(self, chosen: Integers, weight: Floats | None = None) -> Complexes:
         """Of these outcomes' losses: phi(w) - 1, or the sum of `weight` * P(band) w^band."""
@@ -345,58 +360,3 @@ class _Tilted:
         if width * len(self.frequency) > 16 * self.circle.size:
             return None
         return self.circle.increments(np.arange(width), self.frequency)
-
-
-@dataclass(frozen=True, eq=False)
-class _Series:
-    """The terms of some obligors' series, by rising power: `users[m - 1]` obligors have the m-th.
-
-    `powers` has a row for each term, with the odds to that power at each node.
-    """
-
-    chosen: Integers
-    users: list[int]
-    powers: Floats
-    count: Floats
-    lowest: Integers
-    losses: Floats
-
-    def matrix(self, size: int, by_loss: bool = False) -> csc_array:
-        """A column for each term, with its coefficients by band modulo `size`."""
-        data, bands, lengths = [], [], []
-        for m, table in enumerate(self._loss_powers(), 1):
-            n, width = table.shape
-            bands.append((m * self.lowest[:n, None] + np.arange(width)).ravel())
-            data.append((table * (self.count[:n, None] * ((-1) ** (m + 1) / m))).ravel())
-            lengths.append(width)
-        values, band = np.concatenate(data), np.concatenate(bands)
-        if by_loss:
-            values *= band
-        if (top := int(band.max())) >= size:
-            band %= size
-        first = np.append(0, np.cumsum(np.repeat(lengths, self.users)))
-        return csc_array((values, band, first), shape=(min(top + 1, size), len(self.powers)))
-
-    def by_obligor(self, terms: Floats) -> Floats:
-        """Add up rows that are by term. This overwrites them."""
-        total, start = terms[: self.users[0]], self.users[0]
-        for n in self.users[1:]:
-            total[:n] += terms[start : start + n]
-            start += n
-        return total
-
-    def _loss_powers(self) -> Iterator[Floats]:
-        """The coefficients of phi^m from m * lowest on, for the obligors that use it."""
-        power, width = self.losses, self.losses.shape[1]
-        yield power
-        for n in self.users[1:]:
-            length = power.shape[1] + width - 1
-            if width <= _FEW_BANDS:
-                before, power = power[:n], np.zeros((n, length))
-                for j in range(width):
-                    power[:, j : j + before.shape[1]] += self.losses[:n, j, None] * before
-            else:
-                size = fft.next_fast_len(length, real=True)
-                product = fft.rfft(power[:n], size) * fft.rfft(self.losses[:n], size)
-                power = fft.irfft(product, size)[:, :length]
-            yield power

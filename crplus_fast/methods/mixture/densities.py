@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -77,8 +78,7 @@ class Gammas(Densities):
         return self.shift + self.scale * self._standard_quantile(score)
 
     def moments(self, low: float, high: float, count: int) -> Floats:
-        ends = self._standard_quantile(-_LAST_SCORE), self._standard_quantile(_LAST_SCORE)
-        first, last = (np.clip((x - self.shift) / self.scale, *ends) for x in (low, high))
+        first, last = (np.clip((x - self.shift) / self.scale, *self._ends) for x in (low, high))
         shape, upper = self.shape, first > np.minimum(self.shape, 1) * self.shape
         mass = np.where(
             upper,
@@ -93,6 +93,10 @@ class Gammas(Densities):
         weight[:, 0] += np.where(singular, mass - found, 0)
         weight *= np.where(singular, 1, mass / np.maximum(found, 1e-300))[:, None]
         return _summed(self.shift[:, None] + points * self.scale, weight, low, high, count)
+
+    @cached_property
+    def _ends(self) -> tuple[Floats, Floats]:
+        return self._standard_quantile(-_LAST_SCORE), self._standard_quantile(_LAST_SCORE)
 
     def _standard_quantile(self, score: float) -> Floats:
         inverse = special.gammainccinv if score > 0 else special.gammaincinv

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -21,8 +21,10 @@ from crplus_fast.inputs.layers import Layers
 from crplus_fast.inputs.memberships import running_sums, runs, sum_by
 from crplus_fast.inputs.origin import RowProblems
 from crplus_fast.limits import MAX_CELLS, check_size
+from crplus_fast.methods.mixture.blocks import BLOCK, Block, Lines
 from crplus_fast.methods.mixture.chances import CappedPDs, Chances, ThresholdPDs
-from crplus_fast.methods.mixture.quadrature import Axis
+from crplus_fast.methods.mixture.pools import SMALLEST_POOL, Pool, pool_numbers, stand_ins
+from crplus_fast.methods.mixture.quadrature import Axis, Panel
 from crplus_fast.methods.mixture.structure import (
     Factor,
     Structure,
@@ -32,8 +34,6 @@ from crplus_fast.methods.mixture.structure import (
 from crplus_fast.models.factors import Factors
 from crplus_fast.models.gaussian import NormalFactors
 
-#: Obligors handled at once: few enough to stay in cache.
-BLOCK = 2048
 #: Up to this many distinct caps, each is an edge of the first panels.
 _FEW_CAPS = 8
 #: So is a cap that this many obligors share: no polynomial can stand for their PD's power.
@@ -72,6 +72,8 @@ class Outcomes:
         return self.layers.pd[self.row] * self.summed(self.weight)
 
     def summed(self, by_entry: Floats) -> Floats:
+        if len(by_entry) == len(self.row):
+            return by_entry
         return sum_by(self.of_entry, by_entry, len(self.row))
 
     def losses(self, atoms: Atoms) -> csr_array:
@@ -98,8 +100,8 @@ class Outcomes:
 
         The rounding 'nearest' can raise a PD. It is the raised PD that is capped.
         """
-        scale = np.ones(len(self.layers))
-        np.maximum.at(scale, self.row, np.where(total > 1 + _SLACK, total, 1))
+        scale, raised = np.ones(len(self.layers)), np.flatnonzero(total > 1 + _SLACK)
+        np.maximum.at(scale, self.row[raised], total[raised])
         loses = total / scale[self.row]
         return scale, np.where(loses > 1 - _SLACK, 1, loses)
 
@@ -128,90 +130,32 @@ class Outcomes:
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
-    """What gets a contribution in a block: each outcome and, where its LGD is a sum, each part.
-
-    `outcome` is each line's place in the block, in rising order, and `place` is that in the result.
-    `share` is what the line has of each of its outcome's losses; it has one column if that is all.
-    """
-
-    outcome: Integers
-    place: Integers
-    share: Floats
-
-    def of(self, outcomes: Integers) -> tuple[Integers, Integers]:
-        """The lines of these outcomes: where each one's outcome is in the list, and the line."""
-        first, end = (np.searchsorted(self.outcome, outcomes, side) for side in ("left", "right"))
-        place, rank = runs(end - first)
-        return place, first[place] + rank
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Obligors of one group whose losses spread over about as many bands.
-
-    Attributes
-    ----------
-    outcome
-        The place of each of their outcomes among the portfolio's.
-    first
-        Where each obligor's outcomes start. None if each has one.
-    count
-        By obligor.
-    lowest, losses
-        Given that outcome u has a loss, it is ``lowest[u] + j`` with probability ``losses[u, j]``.
-    """
-
-    outcome: Integers
-    chances: Chances
-    first: Integers | None
-    count: Floats
-    lowest: Integers
-    losses: Floats
-    lines: Lines
-
-    @property
-    def has_parts(self) -> bool:
-        return len(self.lines.outcome) > len(self.outcome)
-
-    def line_moment(self, order: int) -> Floats:
-        """By line, E[own loss * loss^(order - 1)], given that its outcome has a loss."""
-        terms = (self.losses * self.bands ** float(order))[self.lines.outcome]
-        return np.asarray((terms * self.lines.share).sum(axis=1))
-
-    @cached_property
-    def bands(self) -> Integers:
-        return self.lowest[:, None] + np.arange(self.losses.shape[1])
-
-    @cached_property
-    def obligor(self) -> Integers:
-        """By outcome."""
-        if self.first is None:
-            return np.arange(len(self.count))
-        return runs(np.diff(self.first, append=len(self.outcome)))[0]
-
-    @cached_property
-    def largest_total(self) -> float:
-        top = np.where(self.losses > 0, self.bands, 0).max(axis=1)
-        return float(
-            self.count @ (top if self.first is None else np.maximum.reduceat(top, self.first))
-        )
-
-    def by_obligor(self, values: Array) -> Array:
-        """Sum rows that are by outcome."""
-        return values if self.first is None else np.add.reduceat(values, self.first, axis=0)
-
-    def by_outcome(self, values: Array) -> Array:
-        """Repeat rows that are by obligor."""
-        return values if self.first is None else values[self.obligor]
-
-
-@dataclass(frozen=True, eq=False)
 class Group:
-    """The obligors of one factor."""
+    """The obligors of one factor: those in `pools`, and the `others`."""
 
     factor: Factor
-    blocks: tuple[Block, ...]
+    others: list[Block] = field(default_factory=list)
+    pools: list[Pool] = field(default_factory=list)
+    _stand_ins: dict[tuple[Pool, ...], Block] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """All the obligors themselves."""
+        return self.others + [block for pool in self.pools for block in pool.blocks]
+
+    def on(self, panel: Panel, shift: float) -> list[Block]:
+        """The fewest obligors with the group's distribution. `shift` is as in `Conditional`."""
+        blocks, by_width = list(self.others), dict[int, list[Pool]]()
+        for pool in self.pools:
+            if pool.holds_on(panel, shift):
+                by_width.setdefault(pool.members.losses.shape[1], []).append(pool)
+            else:
+                blocks += pool.blocks
+        for pools in map(tuple, by_width.values()):
+            if pools not in self._stand_ins:
+                self._stand_ins[pools] = stand_ins(pools)
+            blocks.append(self._stand_ins[pools])
+        return blocks
 
     @cached_property
     def largest_total(self) -> float:
@@ -264,13 +208,24 @@ class Mixture:
         chances = _chances(outcomes, total, factors, structure)
         live = np.flatnonzero(total > 0)
         group = _groups(outcomes, structure, total > 0)
-        blocks: dict[int, list[Block]] = {}
-        for chosen in _batches(outcomes, losses, live, group):
-            blocks.setdefault(int(group[chosen[0]]), []).append(
-                _block(outcomes, chances, losses, chosen, parts)
-            )
-        groups = tuple(Group(structure.factors[k], tuple(x)) for k, x in blocks.items())
-        return cls(outcomes, structure, groups, parts)
+        groups: dict[int, Group] = {}
+
+        def group_of(chosen: Integers) -> Group:
+            number = int(group[chosen[0]])
+            return groups.setdefault(number, Group(structure.factors[number]))
+
+        is_left, line = total > 0, len(outcomes.row) + (0 if parts is None else len(parts.layer))
+        for chosen in _crowds(outcomes, chances, losses, live, group):
+            if pool := Pool.of(_block(outcomes, chances, losses, chosen, None), line):
+                group_of(chosen).pools.append(pool)
+                is_left[chosen], line = False, line + len(pool.counts)
+        for chosen in _batches(outcomes, losses, np.flatnonzero(is_left), group):
+            group_of(chosen).others.append(_block(outcomes, chances, losses, chosen, parts))
+        return cls(outcomes, structure, tuple(groups[k] for k in sorted(groups)), parts)
+
+    @property
+    def pools(self) -> list[Pool]:
+        return [pool for group in self.groups for pool in group.pools]
 
     @property
     def lines(self) -> int:
@@ -315,8 +270,10 @@ def _chances(outcomes: Outcomes, total: Floats, factors: Factors, structure: Str
     pd = (layers.pd * scale)[outcomes.row]
     random = isinstance(factors, NormalFactors) | (structure.group[layers.memberships.cause] >= 0)
     weights = np.column_stack([outcomes.summed(outcomes.weight * x) for x in (~random, random)])
-    by_row = np.column_stack([sum_by(outcomes.row, x, len(layers)) for x in weights.T])
-    row_weights = by_row[outcomes.row] if layers.sector_lgd else None
+    by_row, row_weights = weights, None
+    if layers.sector_lgd:
+        by_row = np.column_stack([sum_by(outcomes.row, x, len(layers)) for x in weights.T])
+        row_weights = by_row[outcomes.row]
     if isinstance(factors, NormalFactors):
         return Chances(*outcomes.thresholds(scale, factors), pd, loses, weights, row_weights)
     fixed, slope = (outcomes.stacked(layers.pd * scale * x) for x in by_row.T)
@@ -326,7 +283,10 @@ def _chances(outcomes: Outcomes, total: Floats, factors: Factors, structure: Str
 
 def _groups(outcomes: Outcomes, structure: Structure, live: Array) -> Integers:
     """By outcome, the one factor of its obligor."""
-    layers, obligor = outcomes.layers, outcomes.obligor[outcomes.of_entry]
+    layers = outcomes.layers
+    if layers.memberships.row is None and layers.obligor is None:
+        return np.asarray((structure.group % len(structure.factors))[layers.memberships.cause])
+    obligor = outcomes.obligor[outcomes.of_entry]
     of_entry = np.where(live[outcomes.of_entry], structure.group[layers.memberships.cause], -1)
     group = np.full(int(obligor.max()) + 1, -1)
     np.maximum.at(group, obligor, of_entry)
@@ -342,16 +302,38 @@ def _groups(outcomes: Outcomes, structure: Structure, live: Array) -> Integers:
     return np.asarray(group[outcomes.obligor] % len(structure.factors))
 
 
+def _crowds(
+    outcomes: Outcomes, chances: Chances, losses: csr_array, live: Integers, group: Integers
+) -> list[Integers]:
+    """The outcomes that could form each pool."""
+    layers = outcomes.layers
+    if layers.sector_lgd or layers.sums is not None:
+        return []
+    alone = live[np.bincount(outcomes.obligor)[outcomes.obligor[live]] == 1]
+    if len(alone) < SMALLEST_POOL:
+        return []
+    lowest, highest = _ends(losses, alone)
+    if len(alone) < len(group):
+        chances = chances.take(alone, layered=False)
+    number = pool_numbers(chances, group[alone], lowest, highest - lowest + 1) + 1
+    # NumPy sorts short integers in one pass.
+    order = np.argsort(number.astype(np.min_scalar_type(number.max())), kind="stable")
+    return np.split(alone[order], np.cumsum(np.bincount(number)))[1:-1]
+
+
+def _ends(losses: csr_array, chosen: Integers) -> tuple[Integers, Integers]:
+    """The lowest and the highest band of these outcomes."""
+    first, last = losses.indptr[chosen], losses.indptr[chosen + 1] - 1
+    return losses.indices[first].astype(np.intp), losses.indices[last].astype(np.intp)
+
+
 def _batches(
     outcomes: Outcomes, losses: csr_array, live: Integers, group: Integers
 ) -> Iterator[Integers]:
     """The outcomes of each block. Like obligors come together, and the largest come first."""
     if not len(live):
         return
-    lowest, highest = (
-        losses.indices[losses.indptr[live]],
-        losses.indices[losses.indptr[live + 1] - 1],
-    )
+    lowest, highest = _ends(losses, live)
     first = np.flatnonzero(np.diff(outcomes.obligor[live], prepend=-1))
     size = np.diff(first, append=len(live))
     width = np.maximum.reduceat(highest - lowest + 1, first)
@@ -375,12 +357,11 @@ def _block(
     parts: PartShares | None,
 ) -> Block:
     first = np.flatnonzero(np.diff(outcomes.obligor[chosen], prepend=-1))
-    start = losses.indptr[chosen]
-    row, place = runs(losses.indptr[chosen + 1] - start)
-    lowest = losses.indices[start].astype(np.intp)
-    column = losses.indices[start[row] + place] - lowest[row]
+    own = losses[chosen]
+    lowest, row = own.indices[own.indptr[:-1]].astype(np.intp), own.tocoo().row
+    column = own.indices - lowest[row]
     table = np.zeros((len(chosen), int(column.max()) + 1))
-    table[row, column] = losses.data[start[row] + place]
+    table[row, column] = own.data
     several = len(first) < len(chosen)
     return Block(
         chosen,
@@ -390,6 +371,7 @@ def _block(
         lowest,
         table / table.sum(axis=1, keepdims=True),
         _lines(outcomes, chosen, lowest, table.shape[1], parts),
+        is_crowd=len(first) > BLOCK // 2,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import comb
 
@@ -14,8 +14,10 @@ from crplus_fast._typing import Floats
 from crplus_fast.banding.bands import Shares
 from crplus_fast.inputs.layers import Layers
 from crplus_fast.limits import EPSILON
-from crplus_fast.methods.mixture.groups import Block, Group, Mixture, Outcomes
+from crplus_fast.methods.mixture.blocks import Block
+from crplus_fast.methods.mixture.groups import Group, Mixture, Outcomes
 from crplus_fast.methods.mixture.nested import Nested, Quantity, integrate
+from crplus_fast.methods.mixture.pools import Pool
 from crplus_fast.methods.mixture.quadrature import Panel, Piece, Values
 from crplus_fast.models.factors import Factors
 
@@ -35,6 +37,7 @@ class Moments(Quantity):
 
     mixture: Mixture
     of_loss: Floats
+    _known: dict[Block, list[Floats]] = field(default_factory=dict, init=False)
 
     @cached_property
     def cumulants(self) -> Floats:
@@ -102,8 +105,14 @@ class Moments(Quantity):
 
     def of_group(self, group: Group, panel: Panel, mass: float) -> Values:
         cumulants = np.zeros((len(self.of_loss), len(panel.nodes)))
-        for block in group.blocks:
-            cumulants += _of_block(block, block.chances.on(panel), self.of_loss[:, block.outcome])
+        blocks = list(group.others)
+        for pool in group.pools:
+            if pool.is_smooth_on(panel):
+                cumulants += _at(self._of_pools[pool], pool.pds.on(panel))
+            else:
+                blocks += pool.blocks
+        for block in blocks:
+            cumulants += self._of_block(block, block.chances.on(panel))
         fixed, varying = self._uncapped[group]
         lost = np.zeros(len(panel.nodes))
         if group.caps[0].min(initial=np.inf) < panel.high:
@@ -111,7 +120,42 @@ class Moments(Quantity):
         cumulants[0] -= fixed + varying
         return _values(lost, cumulants)
 
-    def combined(self, groups: Sequence[Floats]) -> Values:
+    def _of_block(self, block: Block, chance: Floats) -> Floats:
+        """The cumulants of the block's loss, by order and node."""
+        if block.first is None:
+            if block not in self._known:
+                self._known[block] = self._polynomials(block)
+            return _at(self._known[block], chance)
+        moments = [block.by_obligor(chance * x[:, None]) for x in self.of_loss[:, block.outcome]]
+        return np.array([block.count @ x for x in _cumulants(moments)])
+
+    def _polynomials(self, block: Block) -> list[Floats]:
+        """With one outcome, the cumulants are polynomials in its chance c.
+
+        Item k has the coefficients of c^(k + 1): a row for each order from k + 1 on.
+        """
+        orders = len(self.of_loss)
+        of_loss = [*self.of_loss.take(block.outcome, axis=1), *np.zeros((4 - orders, 1))]
+        m1, m2, m3, m4 = of_loss
+        square = m1 * m1
+        by_power = (
+            [m1, m2, m3, m4],
+            [-square, -3 * m1 * m2, -4 * m1 * m3 - 3 * m2 * m2],
+            [2 * square * m1, 12 * square * m2],
+            [-6 * square * square],
+        )
+        return [np.array(by_power[k][: orders - k]) * block.count for k in range(orders)]
+
+    @cached_property
+    def _of_pools(self) -> dict[Pool, list[Floats]]:
+        """`_polynomials` in the chance of a default, added up at the nodes of each pool's PDs."""
+        found = {}
+        for pool in self.mixture.pools:
+            loses, by_power = pool.members.chances.loses, enumerate(self._polynomials(pool.members))
+            found[pool] = [(rows * loses ** (k + 1)) @ pool.pd_basis for k, rows in by_power]
+        return found
+
+    def combined(self, groups: Sequence[Floats], mass: float) -> Values:
         lost = np.sum([x[:, 0] for x in groups], axis=0)
         return _values(lost, np.sum([_cumulants(list(x[:, 1:].T)) for x in groups], axis=0))
 
@@ -144,12 +188,12 @@ class ChanceOfLoss(Quantity):
 
     def of_group(self, group: Group, panel: Panel, mass: float) -> Values:
         log_none = np.zeros(len(panel.nodes))
-        for block in group.blocks:
+        for block in group.on(panel, _TOLERANCE / 10):
             chance = block.by_obligor(block.chances.at(panel.nodes))
             log_none += block.count @ np.log1p(-np.minimum(chance, 1 - EPSILON))
         return Values(0, -np.expm1(log_none)[:, None])
 
-    def combined(self, groups: Sequence[Floats]) -> Values:
+    def combined(self, groups: Sequence[Floats], mass: float) -> Values:
         return Values(0, -np.expm1(np.log1p(-np.minimum(groups, 1 - EPSILON)).sum(axis=0)))
 
     def tolerance(self, total: Floats) -> Callable[[Piece], float]:
@@ -158,25 +202,13 @@ class ChanceOfLoss(Quantity):
         return lambda piece: float(piece.error[0] / allowed)
 
 
-def _of_block(block: Block, chance: Floats, of_loss: Floats) -> Floats:
-    """The cumulants of the block's loss, by order and node."""
-    if block.first is not None:
-        moments = [block.by_obligor(chance * x[:, None]) for x in of_loss]
-        return np.array([block.count @ x for x in _cumulants(moments)])
-    # With one outcome, they are polynomials in its chance, which saves most of the work.
-    m1, m2, m3, m4 = np.pad(of_loss, ((0, 4 - len(of_loss)), (0, 0)))
-    square = m1 * m1
-    by_power = (
-        [m1, m2, m3, m4],
-        [-square, -3 * m1 * m2, -4 * m1 * m3 - 3 * m2 * m2],
-        [2 * square * m1, 12 * square * m2],
-        [-6 * square * square],
-    )
-    total, power = np.zeros((4, chance.shape[1])), chance
-    for k in range(len(of_loss)):
-        total[k:] += (np.array(by_power[k]) * block.count) @ power
+def _at(polynomials: list[Floats], chance: Floats) -> Floats:
+    """The sum of `Moments._polynomials` over the obligors, by order and node."""
+    total, power = polynomials[0] @ chance, chance
+    for k, rows in enumerate(polynomials[1:], 1):
         power = power * chance
-    return total[: len(of_loss)]
+        total[k:] += rows @ power
+    return total
 
 
 def _values(lost: Floats, cumulants: Floats) -> Values:

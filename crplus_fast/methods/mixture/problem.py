@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -22,6 +22,8 @@ from crplus_fast.models.pgf import LossPGF
 
 # The other modules need SciPy, which a run with Poisson defaults does not load.
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from crplus_fast.methods.mixture.groups import Mixture
     from crplus_fast.methods.mixture.moments import Moments
 
@@ -35,7 +37,8 @@ class MixtureProblem(Problem):
     most_row_bands = 1e8
 
     mixture: Mixture
-    moments: Moments
+    losses: csr_array
+    _full: list[Solution] = field(default_factory=list, init=False)
 
     @classmethod
     def serves(cls, model: Model, defaults: str) -> bool:
@@ -44,14 +47,19 @@ class MixtureProblem(Problem):
     @classmethod
     def of(cls, task: Task, bands: Bands, pgf: LossPGF) -> Self:
         from crplus_fast.methods.mixture.groups import Mixture, Outcomes
-        from crplus_fast.methods.mixture.moments import Moments
 
         outcomes = Outcomes.of(bands.layers)
         losses = outcomes.losses(Atoms.of(bands))
         mixture = Mixture.of(outcomes, losses, pgf.factors, bands.part_shares)
-        sums = losses @ np.arange(float(losses.shape[1]))[:, None] ** np.arange(5)
-        moments = Moments(mixture, sums.T[1:] / np.maximum(sums.T[0], 1e-300))
-        return cls(task, bands, pgf, mixture, moments)
+        return cls(task, bands, pgf, mixture, losses)
+
+    @cached_property
+    def moments(self) -> Moments:
+        from crplus_fast.methods.mixture.moments import Moments
+
+        powers = np.arange(float(self.losses.shape[1])) ** np.arange(5)[:, None]
+        sums = np.array([self.losses @ power for power in powers])
+        return Moments(self.mixture, sums[1:] / np.maximum(sums[0], 1e-300))
 
     @classmethod
     def unbanded_moments(cls, task: Task) -> tuple[float, float]:
@@ -94,15 +102,20 @@ class MixtureProblem(Problem):
         return ChanceOfLoss().of(self.mixture)
 
     def solve(self, method: str, tail: float, progress: Progress | None = None) -> Solution:
-        """There is one solution, however small `tail` is: see `solution.PROMISED_TAIL`."""
+        """There is one full solution, however small `tail` is: see `solution.PROMISED_TAIL`."""
+        from crplus_fast.methods.mixture.shallow import SHALLOW_TAIL, solve_shallow
+        from crplus_fast.methods.mixture.size import check_fits
         from crplus_fast.methods.mixture.solution import FULL, solve
 
         if self.pgf.top == 0:
             return catalogue.solve(self.pgf, method, tail, progress)
-        if "_solution" not in vars(self):
-            vars(self)["_solution"] = solve(self.mixture, FULL, progress)
-        solution: Solution = vars(self)["_solution"]
-        return solution
+        if not self._full:
+            check_fits(self.mixture, self._reach)
+        if tail >= SHALLOW_TAIL:
+            return solve_shallow(self.mixture, float(self.cumulants[0]), tail, progress)
+        if not self._full:
+            self._full.append(solve(self.mixture, FULL, progress))
+        return self._full[0]
 
     def sketch(self) -> Solution:
         from crplus_fast.methods.mixture.solution import SKETCH, solve
@@ -113,7 +126,11 @@ class MixtureProblem(Problem):
         return self.moments.shares()
 
     def grid_points(self) -> float:
-        from crplus_fast.methods.mixture.conditional import reach
+        return self._reach
+
+    @cached_property
+    def _reach(self) -> float:
+        from crplus_fast.methods.mixture.size import reach
 
         return reach(self.mixture)
 

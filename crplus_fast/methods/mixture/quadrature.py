@@ -9,7 +9,7 @@ their difference is the error estimate.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import pairwise
 
@@ -23,6 +23,10 @@ from crplus_fast.methods.mixture.structure import Factor
 #: Refinement stops here, and the error that is left is reported.
 MOST_PANELS = 600
 _ONE = np.ones(1)
+#: The edges of the first panels, as shares of the last normal score. Losses grow so fast with a
+#: normal factor that wider panels in its upper half would mostly be computed in vain.
+_GAMMA_EDGES = np.linspace(-1, 1, 7)
+_NORMAL_EDGES = np.array([-6, -3, 0, 2, 3, 4, 5, 6]) / 6
 
 
 @dataclass(frozen=True)
@@ -77,12 +81,15 @@ class Values:
     """A function of the factor: a row for each node, with the columns from `start` on.
 
     The other columns are 0. The round-off of a value is that of its row times that of its column.
+    If there is a linear map `finish`, the function is that map of the rows. It is applied last, as
+    the rules leave fewer rows than there are nodes.
     """
 
     start: int
     rows: Floats
     row_noise: Floats | float = 0.0
     column_noise: Floats | float = 1.0
+    finish: Callable[[Floats], Floats] = np.asarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +147,18 @@ class Integral:
         """The integral at each value of the common factor, a row each."""
         if self.pieces[0].at_nodes is None:
             return np.tile(self.fine, (len(y), 1))
-        total = np.zeros((len(y), self.length))
-        for piece, weights in zip(self.pieces, self.weights(y), strict=True):
-            if piece.at_nodes is not None and weights.any():
-                total[:, piece.columns] += weights @ piece.at_nodes
+        return self.weighted(self.weights(y), slice(0, self.length))
+
+    def weighted(self, weights: Sequence[Floats], columns: slice) -> Floats:
+        """Some columns of `given`, from its `weights`."""
+        total = np.zeros((len(weights[0]), columns.stop - columns.start))
+        if self.pieces[0].at_nodes is None:
+            return total + self.fine[columns]
+        for piece, matrix in zip(self.pieces, weights, strict=True):
+            first, end = max(columns.start, piece.start), min(columns.stop, piece.columns.stop)
+            if piece.at_nodes is not None and first < end and matrix.any():
+                own = piece.at_nodes[:, first - piece.start : end - piece.start]
+                total[:, first - columns.start : end - columns.start] += matrix @ own
         return total
 
     def _summed(self, parts: Iterable[Floats]) -> Floats:
@@ -177,11 +192,16 @@ class Axis:
     last_score: float
     corners: Floats
     edges: Floats
+    _weights: dict[Panel, Floats] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def _density(self) -> Densities:
+        return self.factor.given(_ONE)
 
     @cached_property
     def first_edges(self) -> Floats:
         """Quantiles of the factor, and `edges`."""
-        scores = np.linspace(-self.last_score, self.last_score, 7)
+        scores = self.last_score * (_GAMMA_EDGES if self.factor.is_positive else _NORMAL_EDGES)
         common = self.common or self
         y = [common.factor.given(_ONE).quantile(score) for score in scores]
         ends = np.array(
@@ -198,8 +218,17 @@ class Axis:
 
     def weights(self, panel: Panel) -> Floats:
         """The weights under the factor's own distribution: roughly, if there is a common factor."""
+        if panel not in self._weights:
+            self._weights[panel] = self._mean_weights(panel)
+        return self._weights[panel]
+
+    def mass(self, panel: Panel) -> float:
+        """About the probability that the factor lies in the panel."""
+        return float(np.abs(self.weights(panel)[panel.orders[0] :]).sum())
+
+    def _mean_weights(self, panel: Panel) -> Floats:
         if self.common is None:
-            return panel.weights(self.factor.given(_ONE)).ravel()
+            return panel.weights(self._density).ravel()
         edges = self.common.first_edges
         passing = self.factor.common_at(np.array([panel.low, panel.high]))
         edges = np.union1d(edges, np.clip(passing, edges[0], edges[-1]))
@@ -224,8 +253,7 @@ class Axis:
 
     def integrate(self, function: Integrand) -> Integral:
         """On the first panels."""
-        pieces = (self._piece(function, panel) for panel in self.first_panels())
-        return Integral(self.factor, [piece for piece in pieces if piece is not None])
+        return Integral(self.factor, self._pieces(function, self.first_panels()))
 
     def refine(self, integral: Integral, function: Integrand, tolerance: Tolerance) -> Integral:
         """Split panels until each one's error is within the tolerance."""
@@ -234,30 +262,35 @@ class Axis:
             failed = [x for x in pieces if self._can_split(x.panel) and not excess(x) <= 1]
             if not failed or len(pieces) + len(failed) > MOST_PANELS:
                 return integral
-            parts = (part for x in failed for part in self.split(x.panel, _parts(x)))
+            parts = [part for x in failed for part in self.split(x.panel, _parts(x))]
             pieces = [piece for piece in pieces if piece not in failed]
-            pieces += filter(None, (self._piece(function, panel) for panel in parts))
+            pieces += self._pieces(function, parts)
             integral = Integral(self.factor, sorted(pieces, key=lambda piece: piece.panel.low))
 
     def _can_split(self, panel: Panel) -> bool:
         span = self.first_edges[-1] - self.first_edges[0]
         return not self.factor.is_constant and panel.high - panel.low > 1e-12 * span
 
+    def _pieces(self, function: Integrand, panels: Sequence[Panel]) -> list[Piece]:
+        pieces = (self._piece(function, panel) for panel in panels)
+        return [piece for piece in pieces if piece is not None]
+
     def _piece(self, function: Integrand, panel: Panel) -> Piece | None:
         weights, split = self.weights(panel), panel.orders[0]
-        if not (mass := np.abs(weights[split:]).sum()) > np.exp(-(self.last_score**2) / 2) / 1000:
+        if not (mass := self.mass(panel)) > np.exp(-(self.last_score**2) / 2) / 1000:
             return None
         values = function(panel, mass)
         row_noise = np.broadcast_to(values.row_noise, len(weights))
         # A value below its round-off is set to 0, so that impossible losses stay impossible. The
         # coarse rule keeps it, so that the error estimate includes what this takes away.
         rows = values.rows[split:]
-        rows = np.where(np.abs(rows) > row_noise[split:, None] * values.column_noise, rows, 0)
-        coarse, fine = weights[:split] @ values.rows[:split], weights[split:] @ rows
+        if row_noise.any():
+            rows = np.where(np.abs(rows) > row_noise[split:, None] * values.column_noise, rows, 0)
+        rules = np.array([weights[split:] @ rows, weights[:split] @ values.rows[:split]])
+        fine, coarse = values.finish(rules)
         noise = float(np.abs(weights) @ row_noise) * values.column_noise
-        return Piece(
-            panel, values.start, fine, coarse, noise, None if self.common is None else rows
-        )
+        at_nodes = None if self.common is None else values.finish(rows)
+        return Piece(panel, values.start, fine, coarse, noise, at_nodes)
 
 
 def _parts(piece: Piece) -> int:

@@ -12,7 +12,7 @@ from crplus_fast._typing import Floats, Progress
 from crplus_fast.banding.bands import Bands
 from crplus_fast.conventions import TAIL
 from crplus_fast.errors import Notice
-from crplus_fast.methods.mixture.conditional import Conditional, add_means
+from crplus_fast.methods.mixture.conditional import Conditional
 from crplus_fast.methods.mixture.groups import Group, Mixture
 from crplus_fast.methods.mixture.nested import Nested, Quantity, integrate
 from crplus_fast.methods.mixture.quadrature import Integral, Panel, Piece, Tolerance, Values
@@ -45,13 +45,20 @@ class Probabilities(Quantity):
     allowed: float
     tail: float
 
-    def of_group(self, group: Group, panel: Panel, mass: float) -> Values:
-        # The less likely the panel is, the more of its distributions may be left out.
-        tail = min(self.tail / min(mass, 1), self.allowed / 10)
-        return Conditional(group, panel, tail, self.allowed / 1000).probabilities()
+    @property
+    def shift(self) -> float:
+        """The relative error that a conditional mean may have."""
+        return self.allowed / 1000
 
-    def combined(self, groups: Sequence[Floats]) -> Values:
-        return Sum(groups, self.tail).probabilities()
+    def of_group(self, group: Group, panel: Panel, mass: float) -> Values:
+        return Conditional(group, panel, self.left_out(mass), self.shift).probabilities()
+
+    def combined(self, groups: Sequence[Floats], mass: float) -> Values:
+        return Sum(groups, self.left_out(mass)).probabilities()
+
+    def left_out(self, mass: float) -> float:
+        """The less likely a panel is, the more of its distributions may be left out."""
+        return min(self.tail / min(mass, 1), self.allowed / 10)
 
     def tolerance(self, total: Floats) -> Callable[[Piece], float]:
         allowed = self._allowed_from(total)
@@ -99,20 +106,26 @@ class MixtureSolution(Solution):
         losses = np.arange(self.nested.outer.length)
         functions = np.array([f for q in points for f in (losses == q, losses > q)], np.float64)
         negligible = functions @ padded(self.pmf, len(losses)) * self.effort.allowed / 300
-        found = np.zeros((len(functions), self.mixture.lines, 2))
+        pools, lines = self.mixture.pools, self.mixture.lines
+        found = np.zeros((len(functions), lines + sum(len(pool.counts) for pool in pools), 2))
         for group, piece, averaged, weights in self._by_panel(functions):
             largest = (np.abs(averaged).max(axis=2) * np.abs(weights)).sum(axis=1)
             constant = np.ptp(averaged, axis=2).max(axis=1) <= negligible / 10
             panel, matters = piece.panel.fine, largest > negligible
             if len(flat := np.flatnonzero(matters & constant)):
-                add_means(group, panel, averaged[flat, :, 0] * weights, found, flat)
+                conditional = Conditional(group, panel, self.effort.tail, self.effort.shift)
+                conditional.add_means(averaged[flat, :, 0] * weights, found, flat)
             if len(rest := np.flatnonzero(matters & ~constant)):
                 tail = float((negligible[rest] / largest[rest]).min())
-                tail = min(max(tail / 10, self.effort.tail), self.effort.allowed / 10)
-                conditional = Conditional(group, panel, tail, self.effort.allowed / 1000)
+                # The shares need not leave out less than the probabilities have.
+                least = self.effort.left_out(float(np.abs(weights).sum()))
+                tail = min(max(tail / 10, least), self.effort.allowed / 10)
+                conditional = Conditional(group, panel, tail, self.effort.shift)
                 conditional.add_shares(averaged[rest], piece.start, weights, found, rest)
+        for pool in pools:
+            pool.add_shares(found)
         # Each quantile gets arrays of its own, which the caller may overwrite.
-        pairs = (np.maximum(found[2 * points.index(q) :][:2], 0) for q in quantiles)
+        pairs = (np.maximum(found[2 * points.index(q) :][:2, :lines], 0) for q in quantiles)
         return [Joint(self.mixture.shares(at), self.mixture.shares(above)) for at, above in pairs]
 
     def _by_panel(self, functions: Floats) -> Iterator[tuple[Group, Piece, Floats, Floats]]:
@@ -139,7 +152,7 @@ def solve(
     pmf[np.arange(len(pmf)) % mixture.stride > 0] = 0
     pmf = pmf[: np.flatnonzero(pmf)[-1] + 1]
     # The groups' errors are carried to the total as if the groups were independent.
-    both = effort.combined([np.array([x.fine, x.coarse]) for x in nested.inner])
+    both = effort.combined([np.array([x.fine, x.coarse]) for x in nested.inner], 1.0)
     pairs = both.rows, (nested.outer.fine, nested.outer.coarse)
     left_out = effort.tail * (len(nested.inner) + 1)
     promised, deepest = (

@@ -9,16 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from crplus_fast._typing import Floats, Integers
-from crplus_fast.errors import InputError, Notice
+from crplus_fast.errors import NeedsSimulationError, Notice
 from crplus_fast.methods.mixture.densities import Constants, Densities, Normals, gammas
 from crplus_fast.models.factors import Factors, GammaLoadings, ScaledShapes
 from crplus_fast.models.gaussian import NormalFactors
 
 _ONE = np.ones(1)
-
-
-class NeedsSimulationError(InputError):
-    """The input is valid, but its factors need more than two levels of quadrature."""
 
 
 def needs_simulation(cause: str) -> NeedsSimulationError:

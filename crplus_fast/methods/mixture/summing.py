@@ -93,7 +93,12 @@ class Pulled:
 
 def _tilted(circle: Circle, group: Floats) -> tuple[Complexes, Floats]:
     """Each row's tilted PGF, and its log E[exp(theta L)]."""
-    weighted = group * np.exp(np.minimum(circle.theta * np.arange(group.shape[1]), STEEPEST))
-    mgf = np.abs(weighted).sum(axis=1) + 1e-300
+    if circle.theta:
+        group = group * np.exp(np.minimum(circle.theta * np.arange(group.shape[1]), STEEPEST))
+    mgf = np.abs(group).sum(axis=1) + 1e-300
+    folded = circle.folded(group)
+    folded /= mgf[:, None]
+    values = fft.rfft(folded)
     # The tiny term keeps a value from being exactly 0, so that it can be divided out.
-    return fft.rfft(circle.folded(weighted / mgf[:, None])) + 1e-150j, np.log(mgf)
+    values += 1e-150j
+    return values, np.log(mgf)
