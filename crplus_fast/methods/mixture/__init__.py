@@ -10,6 +10,7 @@ more. The modules, in reading order:
 ``quadrature``, ``nested``     adaptive panels for one factor, and the two levels together
 ``moments``                    the cumulants, and each row's share of the first two
 ``logarithm``, ``circle``      the series for small chances, and the window of a transform
+``few_bands``                  the same series for small borrowers with several layers
 ``conditional``                a group's loss distribution given its factor
 ``summing``                    the sum of the groups, given the common factor
 ``solution``, ``problem``      the whole distribution and its contributions

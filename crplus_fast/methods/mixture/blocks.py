@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from crplus_fast._typing import Array, Floats, Integers
 from crplus_fast.inputs.memberships import runs
@@ -108,11 +109,14 @@ class Block:
         return self.first[obligors][place] + rank, np.cumsum(sizes) - sizes
 
     @cached_property
-    def largest_total(self) -> float:
+    def tops(self) -> Integers:
+        """By obligor, the largest loss."""
         top = np.where(self.losses > 0, self.bands, 0).max(axis=1)
-        return float(
-            self.count @ (top if self.first is None else np.maximum.reduceat(top, self.first))
-        )
+        return np.asarray(top if self.first is None else np.maximum.reduceat(top, self.first))
+
+    @cached_property
+    def largest_total(self) -> float:
+        return float(self.count @ self.tops)
 
     def cgf_bound(self, chance: Floats, theta: Floats) -> Floats:
         """log E[exp(theta L)] at these chances, or Poisson's larger value for a crowd."""
@@ -133,7 +137,13 @@ class Block:
 
     def by_obligor(self, values: Array) -> Array:
         """Sum rows that are by outcome."""
-        return values if self.first is None else np.add.reduceat(values, self.first, axis=0)
+        return values if self.first is None else np.asarray(self._adding @ values)
+
+    @cached_property
+    def _adding(self) -> csr_array:
+        """A product with this is several times as quick as `reduceat`."""
+        outcomes = np.arange(len(self.outcome))
+        return csr_array((np.ones(len(outcomes)), (self.obligor, outcomes)))
 
     def by_outcome(self, values: Array) -> Array:
         """Repeat rows that are by obligor."""

@@ -16,11 +16,12 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import fft, special
 
-from crplus_fast._typing import Array, Complexes, Floats, Integers
+from crplus_fast._typing import Array, Bools, Complexes, Floats, Integers
 from crplus_fast.inputs.memberships import sum_by
 from crplus_fast.limits import EPSILON
 from crplus_fast.methods.mixture.blocks import Block
 from crplus_fast.methods.mixture.circle import STEEPEST, Circle, tilts
+from crplus_fast.methods.mixture.few_bands import FEW_BANDS, ShortSeries
 from crplus_fast.methods.mixture.groups import Group
 from crplus_fast.methods.mixture.logarithm import MOST_TERMS, Series, term_counts
 from crplus_fast.methods.mixture.quadrature import Panel, Values
@@ -272,25 +273,40 @@ class _Tilted:
         return self.shift if self.block.is_crowd else min(self.shift, 100 * self.tail)
 
     @cached_property
-    def _terms(self) -> Floats:
-        """By obligor, about the length of its series, or 0 where the product is quicker."""
+    def _counts(self) -> tuple[Floats, Floats]:
+        return term_counts(self.block, self._largest, self._error)
+
+    @cached_property
+    def _is_short(self) -> Bools:
+        """By obligor, whether it has a `ShortSeries`."""
         block = self.block
-        power, terms = term_counts(block, self._largest, self._error)
+        is_small_borrower = (block.tops <= FEW_BANDS) & (block.first is not None and block.is_crowd)
+        return np.asarray(is_small_borrower & np.isfinite(self._counts[1]))
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """By obligor, about the length of its `Series`, or 0 where another way is quicker."""
+        block, (power, terms) = self.block, self._counts
         cost = terms * (2 + power * (self.losses.shape[1] - 1) / 2)
         outcomes = block.by_obligor(np.ones(len(block.outcome)))
         cheaper = cost < 3 * len(self.frequency) * np.where(block.count == 1, outcomes, 20)
-        return np.where(cheaper & (terms <= MOST_TERMS), terms, 0)
+        return np.where(cheaper & (terms <= MOST_TERMS) & ~self._is_short, terms, 0)
 
-    def series(self) -> Iterator[Series]:
+    def series(self) -> Iterator[Series | ShortSeries]:
         """The obligors with a series, some at a time."""
         chosen = np.flatnonzero(self._terms)
         chunk = np.cumsum(self._terms[chosen]) // _CHUNK_TERMS
         for some in np.split(chosen, np.flatnonzero(np.diff(chunk)) + 1) if len(chosen) else ():
             yield Series(self.block, some, self.chance, self._largest, self.losses, self._error)
+        powers, tops = self._counts[0], self.block.tops * self._is_short
+        for top in np.flatnonzero(np.bincount(tops)[1:]) + 1:
+            some = np.flatnonzero(tops == top)
+            some = some[np.argsort(-powers[some], kind="stable")]
+            yield ShortSeries(self.block, some, self.chance, self.losses, powers[some], int(top))
 
     def batches(self) -> Iterator[tuple[Integers, Integers]]:
         """The obligors without a series, and their outcomes."""
-        left = np.flatnonzero(self._terms == 0)
+        left = np.flatnonzero((self._terms == 0) & ~self._is_short)
         step = max(_CHUNK // (self.chance.shape[1] * len(self.frequency)), 6)
         for start in range(0, len(left), step):
             obligors = left[start : start + step]
