@@ -18,6 +18,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 PARTS = {
     "speed": "reference/performance.md",
     "shapes": "reference/performance.md",
+    "multiples": "reference/performance.md",
     "features": "reference/performance.md",
     "loss_unit": "guides/loss-unit.md",
     "accuracy": "reference/accuracy.md",

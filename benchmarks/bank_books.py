@@ -94,15 +94,25 @@ def tables(name: str) -> Tables:
     return BOOKS[name](np.random.default_rng(1))
 
 
-def write(folder: Path, name: str) -> tuple[Path, Path]:
+def names(rows: int, sectors: int) -> Tables:
+    """An ordinary corporate portfolio."""
+    rng = np.random.default_rng(1)
+    return _tables(rng, rng.lognormal(11, 1.5, rows), sectors=sectors)
+
+
+def write(folder: Path, name: str, made: Tables | None = None) -> tuple[Path, Path]:
     """Write one portfolio and its sectors, and return the two paths."""
     paths = folder / f"{name}.csv", folder / f"{name}-sectors.csv"
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, columns in zip(paths, tables(name), strict=True):
-        rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
-        with path.open("w", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
+    for path, columns in zip(paths, made or tables(name), strict=True):
+        write_table(path, columns)
     return paths
+
+
+def write_table(path: Path, columns: Columns) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
+    with path.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
 
 
 if __name__ == "__main__":

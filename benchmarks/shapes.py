@@ -1,4 +1,4 @@
-"""Time and memory of a whole run on each of the ten portfolios of the shapes that banks have."""
+"""Time and memory of a run, and the time of its verification, on each of `bank_books`."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ def report() -> Iterator[str]:
             portfolio, sectors = bank_books.write(Path(name), book)
             shares = Path(name) / "contributions.csv"
             run = measured_run("run", portfolio, "--sectors", sectors, "--contributions", shares)
+            check = measured_run("verify", portfolio, "--sectors", sectors, "--strict")
             lines = len(portfolio.read_bytes().splitlines()) - 1
             unit = f"{run.result['loss_unit']:,.0f}"
-            rows.append([f"`{book}`", f"{lines:,}", unit, seconds(run.seconds), run.memory])
-    yield markdown(["Portfolio", "Rows", "Automatic unit", "Time", "Peak memory"], rows)
+            times = seconds(run.seconds), run.memory, seconds(check.seconds)
+            rows.append([f"`{book}`", f"{lines:,}", unit, *times])
+    yield markdown(["Portfolio", "Rows", "Automatic unit", "Time", "Peak memory", "`verify`"], rows)

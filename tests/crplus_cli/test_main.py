@@ -40,7 +40,7 @@ def test_a_closed_pipe_ends_quietly(book, options):
     command = [*COMMAND, "run", book, "--model", "poisson", *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 141)
+        assert (but_for_progress(process.stderr.read().decode()), process.wait()) == ("", 141)
 
 
 def test_ctrl_c_ends_quietly(crplus, book, monkeypatch):
@@ -83,7 +83,7 @@ def test_a_full_disk_is_one_message():
 
 
 def but_for_progress(said):
-    return re.sub(r".*: \d+ of \d+\n", "", said)
+    return re.sub(r"(.*: \d+ of \d+|working)\n", "", said)
 
 
 def test_neither_signal_need_wait_for_the_solver():

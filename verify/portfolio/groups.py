@@ -52,11 +52,14 @@ def stand_alone_errors(
 def full_correlation_error(result: Mapping[str, Any], expected: Expected) -> Measurement:
     found = result["standard_deviation_at_full_correlation"]
     added = added_by_full_correlation(expected.subject)
+    subject = expected.subject
+    is_apart = getattr(subject.model, "sector_correlation", None) == 0
+    is_independent = added is not None or (is_apart and len(subject.inputs.columns.sectors) > 1)
+    if result["independent_sectors"] != is_independent:
+        return violations([f"the sectors are {'' if is_independent else 'not '}independent"])
     if found is None or added is None:
         is_same = found is None and added is None
         return violations(
             [] if is_same else [f"found {found!r}, and an added variance of {added!r}"]
         )
-    if not result["independent_sectors"]:
-        return violations(["the sectors are not said to be independent"])
     return compare(found, (expected.cumulants[1] + added) ** 0.5)

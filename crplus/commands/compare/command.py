@@ -19,8 +19,7 @@ class CompareOptions(ModelOptions):
         float | None,
         About(
             "SECONDS",
-            "Leave out a row with Bernoulli defaults that is estimated to take longer. Default: "
-            "10.",
+            "Leave out a row with Bernoulli defaults that takes longer. Default: 10.",
         ),
     ] = None
 

@@ -12,6 +12,7 @@ from xml.parsers import expat
 
 from crplus_fast.io.formats.details import ERROR, UNCALCULATED, Cell, Details, Merge, Sheet
 from crplus_fast.io.formats.number_formats import has_sign
+from crplus_fast.io.formats.xlsx_rows import OrdinaryRows
 
 Attributes = dict[str, str]
 _TRUE = ("1", "true")
@@ -76,7 +77,7 @@ def _cell(address: str) -> Cell:
 class _XlsxScan:
     """One pass over a worksheet. `is_stale`: the workbook asks to be calculated on opening.
 
-    This runs for each of millions of cells, so an address is taken apart only when it is needed.
+    This may run for millions of cells, so an address is taken apart only when it is needed.
     """
 
     def __init__(self, formats: dict[str, str], is_stale: bool) -> None:
@@ -91,10 +92,17 @@ class _XlsxScan:
         self._parser.StartElementHandler = self._start
 
     def run(self, file: IO[bytes]) -> Details:
+        ordinary = OrdinaryRows(self._formats)
         with file:
-            self._parser.ParseFile(file)
+            for xml in ordinary.sifted(file):
+                self._parser.Parse(xml)
+        self._parser.Parse(b"", True)
         self._end_row()
-        if not self._has_results:
+        for letters, row in ordinary.ends:
+            self._reach(row, _column(letters))
+        for letters, shown, rows in ordinary.formatted:
+            self._found.formats[_column(letters), shown] += rows
+        if not (self._has_results or ordinary.has_formulas):
             # Programs that write formulas without calculating them store 0 for each.
             for row, column in self._found.doubtful:
                 self._found.unreadable[column][row] = UNCALCULATED
@@ -130,9 +138,11 @@ class _XlsxScan:
 
     def _end_row(self) -> None:
         if self._last_filled:
-            row, column = _cell(self._last_filled["r"])
-            self._found.height = max(self._found.height, row + 1)
-            self._found.width = max(self._found.width, column + 1)
+            self._reach(*_cell(self._last_filled["r"]))
+
+    def _reach(self, row: int, column: int) -> None:
+        self._found.height = max(self._found.height, row + 1)
+        self._found.width = max(self._found.width, column + 1)
 
     def _mark(self, text: str) -> None:
         row, column = _cell(self._cell["r"])

@@ -85,7 +85,7 @@ class ShortSeries:
         column = np.repeat(outcomes, self.losses.shape[1])
         shape = self.top * count, len(self.chance)
         table = csr_array((self.losses[outcomes].ravel(), (row.ravel(), column)), shape=shape)
-        by_band = (table @ self.chance).reshape(self.top, count, -1)
+        by_band = np.asarray(table @ self.chance).reshape(self.top, count, -1)
         none = 1 - by_band.sum(axis=0)
         return by_band / none, none
 

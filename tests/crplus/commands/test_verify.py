@@ -11,6 +11,7 @@ import pytest
 import crplus_fast as fast
 import reference
 from crplus.commands.run import work
+from crplus.jobs.job import Job
 from crplus.tables import TableMaker
 from crplus_fast.io.tables import shocks
 from crplus_fast.models import MODELS, Parameter
@@ -201,6 +202,13 @@ TAMPERING = {
     ),
     "reference/warnings": lambda result, _: result["diagnostics"].update(unit_target_met=False),
 }
+
+
+def test_a_model_without_factors_has_no_independent_sectors(crplus, examples, monkeypatch):
+    monkeypatch.setattr(Job, "has_independent_sectors", True)
+    book = examples / "csfp-1997/example-2.csv"
+    found = crplus("verify", book, "--model", "poisson", "--unit", 1e6, "--json").json
+    assert [x["name"] for x in found["checks"] if not x["passed"]] == ["reference/full-correlation"]
 
 
 @pytest.mark.parametrize("check", TAMPERING)

@@ -1,6 +1,10 @@
+import itertools
 import math
+from types import SimpleNamespace
 
 import crplus_fast as cr
+from crplus_fast.calibration import compare_models
+from crplus_fast.methods import expense
 from crplus_fast.methods.expense import why_unaffordable
 from crplus_fast.methods.task import Task
 
@@ -17,3 +21,13 @@ def test_past_the_limits_of_size_no_time_limit_is_offered():
     reason = why_unaffordable(TASK, 1e-9)
     assert (reason.code, reason.remedy) == ("unit-too-fine", {})
     assert why_unaffordable(TASK, 1e-9, time_limit=math.inf) is None
+
+
+def test_a_model_that_outlasts_its_estimate_is_stopped(monkeypatch):
+    # Each look at this clock takes a second.
+    monkeypatch.setattr(expense, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    models = {"quick": cr.CreditRiskPlus({"all": 1}), "slow": TASK.model}
+    found = compare_models(TASK.layers.portfolio, models, unit=50, time_limit=3)
+    assert list(found.distributions) == ["quick"]
+    assert found.failures["slow"].code == "past-time-limit"
+    assert float(found.failures["slow"].remedy["time_limit"]) > 3
