@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri
 
 from crplus_fast._typing import Array, Bools, Floats, Integers
 from crplus_fast.inputs.memberships import runs, sum_by
-from crplus_fast.methods.mixture.groups import Outcomes
+from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.models.algebra import POINTWISE, Algebra
 from crplus_fast.models.factors import Factors
 from crplus_fast.models.gaussian import NormalFactors

@@ -13,7 +13,7 @@ from crplus_fast._typing import Floats, Integers
 from crplus_fast.banding.pieces import PartShares
 from crplus_fast.errors import Notice
 from crplus_fast.inputs.memberships import IDIOSYNCRATIC, runs, sum_by
-from crplus_fast.methods.mixture.groups import Outcomes
+from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.risk.contributions import Contributions
 from crplus_fast.simulation.defaults import Events
 from crplus_fast.simulation.scenarios import Block

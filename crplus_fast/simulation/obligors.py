@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array
 from crplus_fast._typing import Array, Bools, Floats, Integers
 from crplus_fast.banding.atoms import Atoms
 from crplus_fast.inputs.memberships import running_sums, runs
-from crplus_fast.methods.mixture.groups import Outcomes
+from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.models.factors import Factors
 from crplus_fast.models.gaussian import NormalFactors
 from crplus_fast.simulation.conditional_pd import IndexedPDs, indexed_pds

@@ -33,7 +33,7 @@ from crplus_fast.errors import InputError, NeedsSimulationError, Notice
 from crplus_fast.inputs.columns import floats
 from crplus_fast.inputs.layers import defaulted_warnings
 from crplus_fast.inputs.portfolio import Portfolio
-from crplus_fast.methods.mixture.groups import Outcomes
+from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.methods.problem import BernoulliProblem, Problem
 from crplus_fast.models.catalogue import Model
 from crplus_fast.models.gaussian import NormalFactors

@@ -14,7 +14,7 @@ import numpy as np
 
 from crplus_fast._typing import Floats, Integers, Progress
 from crplus_fast.conventions import tail_of
-from crplus_fast.methods.mixture.groups import Outcomes
+from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.methods.problem import BernoulliProblem, Problem
 from crplus_fast.models.factors import Factors
 from crplus_fast.simulation.bernoulli import BernoulliDefaults

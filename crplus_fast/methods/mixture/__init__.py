@@ -5,15 +5,15 @@ factor, the sectors are independent. So each sector needs one quadrature, and th
 more. The modules, in reading order:
 
 ``densities``, ``structure``   the factors: a common one, and one for each group of obligors
-``chances``, ``blocks``        the obligors, and their chances of loss given their factor
-``pools``, ``groups``          a few stand-ins for many like obligors, and all those of one factor
+``outcomes``, ``chances``      the ways to default, and their chances of loss given their factor
+``blocks``, ``pools``          obligors that are handled together; a few stand-ins for like ones
+``groups``                     all the obligors of one factor
 ``quadrature``, ``nested``     adaptive panels for one factor, and the two levels together
 ``moments``                    the cumulants, and each row's share of the first two
-``logarithm``, ``circle``      the series for small chances, and the window of a transform
-``few_bands``                  the same series for small borrowers with several layers
+``logarithm``, ``few_bands``   the series for small chances, and that for small borrowers
+``circle``, ``tilted``         the window of a transform, and a block's PGF on it
 ``conditional``                a group's loss distribution given its factor
 ``summing``                    the sum of the groups, given the common factor
-``solution``, ``problem``      the whole distribution and its contributions
-``size``                       how large the arrays will be
-``shallow``                    the same where only VaR and ES are wanted
+``solution``, ``shallow``      the whole distribution with contributions, or only for VaR and ES
+``size``, ``problem``          how large the arrays will be, and all this as the engine sees it
 """

@@ -16,24 +16,17 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import fft, special
 
-from crplus_fast._typing import Array, Bools, Complexes, Floats, Integers
+from crplus_fast._typing import Complexes, Floats, Integers
 from crplus_fast.inputs.memberships import sum_by
 from crplus_fast.limits import EPSILON
 from crplus_fast.methods.mixture.blocks import Block
 from crplus_fast.methods.mixture.circle import STEEPEST, Circle, tilts
-from crplus_fast.methods.mixture.few_bands import FEW_BANDS, ShortSeries
 from crplus_fast.methods.mixture.groups import Group
-from crplus_fast.methods.mixture.logarithm import MOST_TERMS, Series, term_counts
 from crplus_fast.methods.mixture.quadrature import Panel, Values
+from crplus_fast.methods.mixture.tilted import Tilted, real_pairs
 
-#: Numbers held at once for the obligors that are multiplied in.
-_CHUNK = 1 << 15
-#: So many obligors' PGFs are multiplied out before the chances are put in.
-_TOGETHER = 3
 #: Past this many expected defaults, the logarithm of the PGF loses digits near z = 1.
 _MANY_DEFAULTS = 30
-#: Terms of the series held at once.
-_CHUNK_TERMS = 40_000
 #: A sum over bands and frequencies is quicker than an FFT while it has this many terms a point.
 _DIRECT_TERMS = 30
 
@@ -57,7 +50,7 @@ class Conditional:
         values, frequency = self._pgf[0], self._frequency
         spectrum = np.zeros((len(values), frequency[-1] + 1), np.complex128)
         spectrum[:, frequency] = values
-        return Values(0, _pairs(spectrum), finish=partial(self.circle.resampled, size=size))
+        return Values(0, real_pairs(spectrum), finish=partial(self.circle.resampled, size=size))
 
     def add_shares(
         self, functions: Floats, start: int, weights: Floats, out: Floats, lines: Integers
@@ -91,7 +84,7 @@ class Conditional:
                     factors += 1
                     ratio = factors if len(own) == len(obligors) else factors.take(owner, axis=1)
                     np.divide(by_loss[:, part], ratio, out=ratio)
-                    found += _pairs(paired[..., part]) @ _pairs(ratio).transpose(0, 2, 1)
+                    found += real_pairs(paired[..., part]) @ real_pairs(ratio).transpose(0, 2, 1)
                 found = found.transpose(1, 2, 0) * tilted.chance[outcome]
                 found *= block.count[block.obligor[outcome], None]
                 by_kind = block.chances.by_kind_of_cause(found, nodes, outcome)
@@ -159,7 +152,7 @@ class Conditional:
             weight[1] += (count * np.minimum(*chance.T) ** 2) @ neighbours
         return np.flatnonzero(fft.rfft(weight).real - weight.sum() > math.log(self.tail) + 3)
 
-    def _tilted_blocks(self) -> Iterator[_Tilted]:
+    def _tilted_blocks(self) -> Iterator[Tilted]:
         for block, (mgf, losses) in zip(self._blocks, self._tilted_losses, strict=True):
             chance = block.chances.on(self.panel)
             log_mgf = np.zeros(chance.shape[1])
@@ -169,7 +162,7 @@ class Conditional:
                 excess += 1
                 chance *= mgf
                 chance /= block.by_outcome(excess)
-            yield _Tilted(
+            yield Tilted(
                 block, chance, losses, log_mgf, self.circle, self._frequency, self.tail, self.shift
             )
 
@@ -198,7 +191,7 @@ class Conditional:
         """The sum of rate * (w^band - 1) over the bands. `rates` has a column for each node."""
         circle, frequency = self.circle, self._frequency
         if len(bands) * len(frequency) < _DIRECT_TERMS * circle.size:
-            sums = rates.T @ _pairs(circle.increments(bands, frequency))
+            sums = rates.T @ real_pairs(circle.increments(bands, frequency))
             return sums.view(np.complex128)
         dense = np.zeros((rates.shape[1], circle.size))
         dense[:, bands] = rates.T
@@ -229,150 +222,3 @@ def _added(parts: list[tuple[Integers, Floats]]) -> tuple[Integers, Floats]:
     for own, rows in parts:
         total[np.searchsorted(bands, own)] += rows
     return bands, total
-
-
-def _products(tables: Array, together: int) -> Array:
-    """For each run of so many tables, the products of one row from each."""
-    product = tables[::together]
-    for k in range(1, together):
-        pairs = product[:, :, None] * tables[k::together, None]
-        product = pairs.reshape(len(product), -1, tables.shape[2])
-    return product
-
-
-def _pairs(values: Complexes) -> Floats:
-    """The real and imaginary parts, in turn along the last axis, for quicker real arithmetic."""
-    if values.strides[-1] != values.itemsize:
-        values = np.ascontiguousarray(values)
-    return values.view(np.float64)
-
-
-@dataclass(frozen=True, eq=False)
-class _Tilted:
-    """A block under the tilt: its chances by outcome and node, and its losses."""
-
-    block: Block
-    chance: Floats
-    losses: Floats
-    log_mgf: Floats
-    circle: Circle
-    frequency: Integers
-    tail: float
-    shift: float
-
-    @cached_property
-    def _largest(self) -> Floats:
-        """Each outcome's largest chance. Only a layer's can fall as the factor rises."""
-        if self.block.first is None:
-            return np.maximum(self.chance[:, 0], self.chance[:, -1])
-        return np.asarray(np.abs(self.chance).max(axis=1))
-
-    @property
-    def _error(self) -> float:
-        # Among many like obligors, what a series leaves out only moves the mean a little.
-        return self.shift if self.block.is_crowd else min(self.shift, 100 * self.tail)
-
-    @cached_property
-    def _counts(self) -> tuple[Floats, Floats]:
-        return term_counts(self.block, self._largest, self._error)
-
-    @cached_property
-    def _is_short(self) -> Bools:
-        """By obligor, whether it has a `ShortSeries`."""
-        block = self.block
-        is_small_borrower = (block.tops <= FEW_BANDS) & (block.first is not None and block.is_crowd)
-        return np.asarray(is_small_borrower & np.isfinite(self._counts[1]))
-
-    @cached_property
-    def _terms(self) -> Floats:
-        """By obligor, about the length of its `Series`, or 0 where another way is quicker."""
-        block, (power, terms) = self.block, self._counts
-        cost = terms * (2 + power * (self.losses.shape[1] - 1) / 2)
-        outcomes = block.by_obligor(np.ones(len(block.outcome)))
-        cheaper = cost < 3 * len(self.frequency) * np.where(block.count == 1, outcomes, 20)
-        return np.where(cheaper & (terms <= MOST_TERMS) & ~self._is_short, terms, 0)
-
-    def series(self) -> Iterator[Series | ShortSeries]:
-        """The obligors with a series, some at a time."""
-        chosen = np.flatnonzero(self._terms)
-        chunk = np.cumsum(self._terms[chosen]) // _CHUNK_TERMS
-        for some in np.split(chosen, np.flatnonzero(np.diff(chunk)) + 1) if len(chosen) else ():
-            yield Series(self.block, some, self.chance, self._largest, self.losses, self._error)
-        powers, tops = self._counts[0], self.block.tops * self._is_short
-        for top in np.flatnonzero(np.bincount(tops)[1:]) + 1:
-            some = np.flatnonzero(tops == top)
-            some = some[np.argsort(-powers[some], kind="stable")]
-            yield ShortSeries(self.block, some, self.chance, self.losses, powers[some], int(top))
-
-    def batches(self) -> Iterator[tuple[Integers, Integers]]:
-        """The obligors without a series, and their outcomes."""
-        left = np.flatnonzero((self._terms == 0) & ~self._is_short)
-        step = max(_CHUNK // (self.chance.shape[1] * len(self.frequency)), 6)
-        for start in range(0, len(left), step):
-            obligors = left[start : start + step]
-            yield obligors, self.block.outcomes_of(obligors)[0]
-
-    def factors(self, chosen: Integers) -> Iterator[tuple[slice, Complexes]]:
-        """A batch's PGFs less 1, by node, obligor and frequency, for some frequencies at a time."""
-        chance, increments = self._by_obligor(chosen)
-        # The tiny term keeps a factor from being exactly 0, so that it can be divided out.
-        increments += 1e-150j
-        # With one outcome for each obligor, the matrix product is a plain one.
-        times = np.multiply if increments.shape[1] == 1 else np.matmul
-        for part in self._parts(chance.shape[0] * chance.shape[1]):
-            values = times(chance, _pairs(increments[..., part])).view(np.complex128)
-            yield part, values.transpose(1, 0, 2)
-
-    def multiply_in(self, product: Complexes, chosen: Integers) -> None:
-        """Multiply `product`, which is by node and frequency, by a batch's PGFs.
-
-        A PGF is a row of chances times a column of increments, each with a 1 in front. So are the
-        products of a few, and one matrix product is much quicker than several of complex numbers.
-        """
-        chance, increments = self._by_obligor(chosen)
-        together = _TOGETHER if increments.shape[1] == 1 else 1
-        spare = -len(chance) % together
-        chance = np.pad(chance, ((0, spare), (0, 0), (1, 0)))
-        increments = np.pad(increments, ((0, spare), (1, 0), (0, 0)))
-        chance[:, :, 0] = increments[:, 0] = 1
-        rows = _products(chance.transpose(0, 2, 1), together).transpose(0, 2, 1).copy()
-        for part in self._parts(rows.shape[0] * rows.shape[1]):
-            columns = _products(increments[..., part], together)
-            product[:, part] *= (rows @ _pairs(columns)).view(np.complex128).prod(axis=0)
-
-    def _by_obligor(self, chosen: Integers) -> tuple[Floats, Complexes]:
-        """By obligor: the chances by node and outcome, and phi - 1 by outcome and frequency."""
-        rank = self.block.rank[chosen]
-        obligor = np.cumsum(rank == 0) - 1
-        chance = np.zeros((obligor[-1] + 1, self.chance.shape[1], rank.max() + 1))
-        chance[obligor, :, rank] = self.chance[chosen]
-        increments = np.zeros((len(chance), chance.shape[2], len(self.frequency)), np.complex128)
-        increments[obligor, rank] = self.transform(chosen)
-        return chance, increments
-
-    def _parts(self, rows: int) -> Iterator[slice]:
-        """Of the frequencies, so that so many rows of one part stay in cache."""
-        step = max(_CHUNK // rows, 64)
-        return (slice(start, start + step) for start in range(0, len(self.frequency), step))
-
-    def transform(self, chosen: Integers, weight: Floats | None = None) -> Complexes:
-        """Of these outcomes' losses: phi(w) - 1, or the sum of `weight` * P(band) w^band."""
-        circle, losses = self.circle, self.losses[chosen]
-        if weight is not None:
-            losses = losses * weight
-        total = losses.sum(axis=1, keepdims=True)
-        if (table := self._offsets) is not None:
-            spread = (losses @ _pairs(table)).view(np.complex128)
-        else:
-            spread = fft.rfft(circle.folded(losses))[:, self.frequency] - total
-        shift = circle.increments(self.block.lowest[chosen], self.frequency)
-        values: Complexes = spread + shift * (spread + total)
-        return values if weight is None else values + total
-
-    @cached_property
-    def _offsets(self) -> Complexes | None:
-        """w^j - 1 for the columns j of the losses, unless an FFT is quicker than this table."""
-        width = self.losses.shape[1]
-        if width * len(self.frequency) > 16 * self.circle.size:
-            return None
-        return self.circle.increments(np.arange(width), self.frequency)

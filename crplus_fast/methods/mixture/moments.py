@@ -15,8 +15,9 @@ from crplus_fast.banding.bands import Shares
 from crplus_fast.inputs.layers import Layers
 from crplus_fast.limits import EPSILON
 from crplus_fast.methods.mixture.blocks import Block
-from crplus_fast.methods.mixture.groups import Group, Mixture, Outcomes
+from crplus_fast.methods.mixture.groups import Group, Mixture
 from crplus_fast.methods.mixture.nested import Nested, Quantity, integrate
+from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.methods.mixture.pools import Pool
 from crplus_fast.methods.mixture.quadrature import Panel, Piece, Values
 from crplus_fast.models.factors import Factors

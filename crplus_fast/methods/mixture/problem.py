@@ -46,7 +46,8 @@ class MixtureProblem(Problem):
 
     @classmethod
     def of(cls, task: Task, bands: Bands, pgf: LossPGF) -> Self:
-        from crplus_fast.methods.mixture.groups import Mixture, Outcomes
+        from crplus_fast.methods.mixture.groups import Mixture
+        from crplus_fast.methods.mixture.outcomes import Outcomes
 
         outcomes = Outcomes.of(bands.layers)
         losses = outcomes.losses(Atoms.of(bands))
@@ -103,6 +104,7 @@ class MixtureProblem(Problem):
 
     def solve(self, method: str, tail: float, progress: Progress | None = None) -> Solution:
         """There is one full solution, however small `tail` is: see `solution.PROMISED_TAIL`."""
+        from crplus_fast.methods.mixture.circle import UNTILTED_TAIL
         from crplus_fast.methods.mixture.shallow import SHALLOW_TAIL, solve_shallow
         from crplus_fast.methods.mixture.size import check_fits
         from crplus_fast.methods.mixture.solution import FULL, solve
@@ -112,7 +114,8 @@ class MixtureProblem(Problem):
         if not self._full:
             check_fits(self.mixture, self._reach)
         if tail >= SHALLOW_TAIL:
-            return solve_shallow(self.mixture, float(self.cumulants[0]), tail, progress)
+            points = self._points_to(UNTILTED_TAIL)
+            return solve_shallow(self.mixture, points, float(self.cumulants[0]), tail, progress)
         if not self._full:
             self._full.append(solve(self.mixture, FULL, progress))
         return self._full[0]
@@ -133,6 +136,14 @@ class MixtureProblem(Problem):
         from crplus_fast.methods.mixture.size import reach
 
         return reach(self.mixture)
+
+    def _points_to(self, tail: float) -> float:
+        """A length past which at most `tail` lies. Poisson defaults, if there are any, bound it."""
+        from crplus_fast.methods.mixture.size import reach
+
+        if self.task.model.defaults == "poisson":
+            return min(self.pgf.chernoff(tail)[0], self.largest_total + 1)
+        return reach(self.mixture, tail) + 1
 
     def beyond_reach(self) -> float:
         return len(self.solve("auto", 0.0).pmf)

@@ -21,7 +21,6 @@ from crplus_fast.methods.mixture.conditional import Conditional
 from crplus_fast.methods.mixture.groups import Group, Mixture
 from crplus_fast.methods.mixture.nested import Quantity, integrate
 from crplus_fast.methods.mixture.quadrature import Integral, Panel, Piece, Values
-from crplus_fast.methods.mixture.size import reach
 from crplus_fast.methods.mixture.solution import FULL, solve
 from crplus_fast.methods.solution import Joint, Solution
 
@@ -108,10 +107,12 @@ class ShallowSolution(Solution):
 
 
 def solve_shallow(
-    mixture: Mixture, mean: float, depth: float, progress: Progress | None
+    mixture: Mixture, points: float, mean: float, depth: float, progress: Progress | None
 ) -> ShallowSolution:
-    """Tail probabilities down to `depth`. `mean` is that of the loss, from another quadrature."""
-    points = reach(mixture, UNTILTED_TAIL) + 1
+    """Tail probabilities down to `depth`.
+
+    At most `UNTILTED_TAIL` lies past so many `points`. `mean` comes from another quadrature.
+    """
     check_size("grid points", points, MAX_GRID_POINTS)
     transform = Transform(transform_size(points), depth)
     nested = integrate(mixture, transform, _ORDERS, UNTILTED_TAIL, progress)

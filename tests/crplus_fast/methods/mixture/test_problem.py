@@ -6,7 +6,7 @@ from scipy import integrate, special, stats
 
 import crplus_fast as fast
 import reference
-from crplus_fast.methods.mixture import conditional, quadrature, solution
+from crplus_fast.methods.mixture import quadrature, solution, tilted
 
 ONE = fast.CreditRiskPlus({"all": 1})
 VARIANCE = {"a": 0.5, "b": 1.5}
@@ -98,7 +98,7 @@ def test_the_series_and_the_product_agree(monkeypatch):
     portfolio = fast.Portfolio(rng.lognormal(2, 1, 40), rng.uniform(0, 0.02, 40), lgd=lgd)
     found = [bernoulli(portfolio, ONE)]
     shares = [found[0].contributions().var[0.999]]
-    monkeypatch.setattr(conditional, "MOST_TERMS", 0)
+    monkeypatch.setattr(tilted, "MOST_TERMS", 0)
     found.append(bernoulli(portfolio, ONE))
     shares.append(found[1].contributions().var[0.999])
     assert found[0].tails[:300] == pytest.approx(found[1].tails[:300], rel=1e-7)

@@ -7,7 +7,7 @@ import crplus_fast as fast
 import reference
 from crplus_fast.calibration import compare_models
 from crplus_fast.methods import reach
-from crplus_fast.methods.mixture import conditional, few_bands, groups, pools, shallow
+from crplus_fast.methods.mixture import few_bands, groups, logarithm, pools, shallow
 from verify import verify_portfolio
 from verify.translation import to_subject
 
@@ -42,7 +42,7 @@ def test_stand_ins_are_not_used_where_their_pds_reach_the_cap():
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda x: x.name)
-@pytest.mark.parametrize("series", [conditional.Series, few_bands.ShortSeries])
+@pytest.mark.parametrize("series", [logarithm.Series, few_bands.ShortSeries])
 def test_each_series_gives_every_figure_of_borrowers(model, series, monkeypatch):
     rng = np.random.default_rng(2)
     exposure, pd = rng.uniform(0.1, 1.6, 60).round(2), rng.uniform(0.001, 0.02, 60).round(4)
