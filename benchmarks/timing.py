@@ -15,7 +15,7 @@ CRPLUS = (sys.executable, "-m", "crplus_cli")
 _WITH_MEMORY = """
 import pathlib, re, sys
 from crplus_cli.main import main
-assert main(sys.argv[1:]) == 0
+assert main() == 0
 status = pathlib.Path("/proc/self/status")
 print(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1] if status.exists() else 0)
 """

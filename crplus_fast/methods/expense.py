@@ -1,6 +1,7 @@
 """How long a distribution would take, and whether exact Bernoulli defaults are affordable.
 
-The estimates come from the sizes of the problem, so they are the same on every machine.
+The estimates come from the sizes of the problem, so they are the same on every machine. Only
+`with_deadline` reads the clock.
 """
 
 from __future__ import annotations
@@ -21,6 +22,8 @@ TIME_LIMIT = 10.0
 OPERATIONS_PER_SECOND = 3e10
 #: A quadrature for VaR and ES alone takes about so many times less than the estimate for all.
 _GAIN_OF_MEASURES = 10
+#: The time limit that is offered is so many times the estimate, as a machine may be slow.
+_MARGIN = 3
 
 
 def why_unaffordable(
@@ -52,7 +55,7 @@ def with_deadline(progress: Progress | None, time_limit: float) -> Progress:
 
     def report(stage: str, done: int, total: int) -> None:
         if (passed := time.monotonic() - start) > time_limit and done < total:
-            raise InputError(_past_limit(time_limit, 2 * passed * total / max(done, 1)))
+            raise InputError(_past_limit(time_limit, passed * total / max(done, 1)))
         if progress is not None:
             progress(stage, done, total)
 
@@ -60,6 +63,7 @@ def with_deadline(progress: Progress | None, time_limit: float) -> Progress:
 
 
 def _past_limit(time_limit: float, needed: float) -> Notice:
+    needed *= _MARGIN
     power = 10.0 ** math.floor(math.log10(needed))
     remedy = {"time_limit": f"{math.ceil(needed / power) * power:g}"}
     text = (
