@@ -17,7 +17,9 @@ from crplus_fast.risk.plots import loss_axis, thinned
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLOURS = ("#7d8590", BLUE, ORANGE, GREEN, PURPLE, "#56b4e9", "#c9a400", "#8c564b", "#c0392b")
+#: Enough for all the rows of `crplus compare`.
+_COLOURS = ["#7d8590", BLUE, ORANGE, GREEN, PURPLE, "#56b4e9", "#c9a400", "#8c564b", "#c0392b"]
+_COLOURS += ["#2d1e8f", "#ff7fbf", "#7fbf00"]
 
 
 def draw_tails(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -22,6 +23,10 @@ class ConditionalPDs(ABC):
     @abstractmethod
     def take(self, index: Integers) -> ConditionalPDs:
         """Some of them."""
+
+    @abstractmethod
+    def followed_by(self, others: Self) -> Self:
+        """These, and then some of the same kind."""
 
     @abstractmethod
     def at(self, factor: Floats) -> Floats:
@@ -58,6 +63,9 @@ class CappedPDs(ConditionalPDs):
 
     def take(self, index: Integers) -> CappedPDs:
         return CappedPDs(self.fixed[index], self.slope[index])
+
+    def followed_by(self, others: CappedPDs) -> CappedPDs:
+        return CappedPDs(np.append(self.fixed, others.fixed), np.append(self.slope, others.slope))
 
     def at(self, factor: Floats) -> Floats:
         values = np.outer(self.slope, factor)
@@ -98,6 +106,10 @@ class ThresholdPDs(ConditionalPDs):
 
     def take(self, index: Integers) -> ThresholdPDs:
         return ThresholdPDs(self.pd[index], self.correlation[index])
+
+    def followed_by(self, others: ThresholdPDs) -> ThresholdPDs:
+        correlation = np.append(self.correlation, others.correlation)
+        return ThresholdPDs(np.append(self.pd, others.pd), correlation)
 
     def at(self, factor: Floats) -> Floats:
         threshold, slope, place = self._distinct
@@ -170,13 +182,11 @@ class Chances:
 
     def at(self, factor: Floats) -> Floats:
         """The chance of a loss: a row for each outcome, and a column for each factor value."""
-        lower = None if self.lower is None else self.lower.at(factor)
-        return self._between(self.upper.at(factor), lower, factor)
+        return self._between(self._limits.at(factor), factor)
 
     def on(self, panel: Panel) -> Floats:
         """The values that stand for `at` on the panel."""
-        lower = None if self.lower is None else self.lower.on(panel)
-        return self._between(self.upper.on(panel), lower, panel.nodes)
+        return self._between(self._limits.on(panel), panel.nodes)
 
     def by_kind_of_cause(self, values: Floats, factor: Floats, chosen: Integers | slice) -> Floats:
         """Sum `values` (..., outcomes, nodes) over the nodes, for each column of `weights`."""
@@ -192,9 +202,15 @@ class Chances:
         """Whether each outcome has causes of both kinds."""
         return np.asarray(self.weights.all(axis=1))
 
-    def _between(self, upper: Floats, lower: Floats | None, factor: Floats) -> Floats:
-        if lower is not None:
-            upper -= lower
+    @cached_property
+    def _limits(self) -> ConditionalPDs:
+        """Together, so that one layer's upper limit is not computed again as the next's lower."""
+        return self.upper if self.lower is None else self.upper.followed_by(self.lower)
+
+    def _between(self, limits: Floats, factor: Floats) -> Floats:
+        upper = limits[: len(self.pd)]
+        if self.lower is not None:
+            upper -= limits[len(self.pd) :]
         if self.row_weights is not None:
             if isinstance(self.upper, ThresholdPDs):
                 factor = np.ones(1)
