@@ -12,7 +12,7 @@ import polars as pl
 from crplus_fast._typing import Array, Bools, Integers
 from crplus_fast.errors import Notice
 from crplus_fast.inputs.lgd import LGDColumns
-from crplus_fast.inputs.memberships import Memberships, factorize, runs
+from crplus_fast.inputs.memberships import Memberships, factorize
 from crplus_fast.inputs.names import quoted
 from crplus_fast.inputs.origin import RowProblems
 from crplus_fast.inputs.portfolio import Portfolio
@@ -209,17 +209,12 @@ def _joined_memberships(old: Portfolio, new: Portfolio) -> Memberships:
 
 def _taken(members: Memberships, rows: Integers) -> Memberships:
     """Those of some rows, with only the sectors that these rows are in."""
-    row = weight = None
-    entry = rows
-    if members.row is not None and members.weight is not None:
-        first = np.searchsorted(members.row, rows)
-        row, offset = runs(np.searchsorted(members.row, rows, side="right") - first)
-        entry = first[row] + offset
-        weight = members.weight[entry]
-        if (weight == 1).all():
-            row = weight = None
-    is_used = np.bincount(members.cause[entry], minlength=len(members.sectors) + 1) > 0
+    taken = members.take(rows)
+    row, weight = taken.row, taken.weight
+    if weight is not None and (weight == 1).all():
+        row = weight = None
+    is_used = np.bincount(taken.cause, minlength=len(members.sectors) + 1) > 0
     # A model needs a sector, even where all risk is idiosyncratic.
     is_used[:2] = True, is_used[1] or not is_used[2:].any()
     sectors = tuple(x for x, used in zip(members.sectors, is_used[1:], strict=True) if used)
-    return Memberships(sectors, (np.cumsum(is_used) - 1)[members.cause[entry]], row, weight)
+    return Memberships(sectors, (np.cumsum(is_used) - 1)[taken.cause], row, weight)

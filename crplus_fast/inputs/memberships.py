@@ -52,16 +52,17 @@ class Memberships:
         """sum_i w_ik value_i, for k = 0 (idiosyncratic) to K."""
         return sum_by(self.cause, self.spread(by_row), len(self.sectors) + 1)
 
+    def take(self, rows: Integers) -> Memberships:
+        """Those of some rows, which are numbered anew in the order given."""
+        if self.row is None or self.weight is None:
+            return Memberships(self.sectors, self.cause[rows])
+        row, entry = matches(self.row, rows)
+        return Memberships(self.sectors, self.cause[entry], row, self.weight[entry])
+
     def dense(self, rows: Integers) -> Floats:
         """The weights of some rows, as an array of shape (len(rows), K + 1)."""
-        table = np.zeros((len(rows), len(self.sectors) + 1))
-        if self.row is None or self.weight is None:
-            table[np.arange(len(rows)), self.cause[rows]] = 1
-            return table
-        first = np.searchsorted(self.row, rows)
-        place, offset = runs(np.searchsorted(self.row, rows, side="right") - first)
-        entry = first[place] + offset
-        table[place, self.cause[entry]] = self.weight[entry]
+        table, taken = np.zeros((len(rows), len(self.sectors) + 1)), self.take(rows)
+        table[taken.entry_rows(), taken.cause] = taken.spread(np.ones(len(rows)))
         return table
 
 
@@ -74,6 +75,13 @@ def runs(lengths: Integers) -> tuple[Integers, Integers]:
     """For runs of the given lengths laid end to end: each element's run, and its place in it."""
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def matches(rising: Integers, keys: Integers) -> tuple[Integers, Integers]:
+    """Every pair of a key and an equal element of `rising`: the key's place, and the element's."""
+    first = np.searchsorted(rising, keys)
+    place, rank = runs(np.searchsorted(rising, keys, side="right") - first)
+    return place, first[place] + rank
 
 
 def running_sums(values: Floats, group: Integers) -> Floats:

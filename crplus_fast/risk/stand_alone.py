@@ -8,7 +8,7 @@ import numpy as np
 
 from crplus_fast._typing import Floats, Integers
 from crplus_fast.inputs.lgd import LGDColumns
-from crplus_fast.inputs.memberships import IDIOSYNCRATIC, Memberships, runs
+from crplus_fast.inputs.memberships import IDIOSYNCRATIC, Memberships
 from crplus_fast.inputs.portfolio import Portfolio
 
 
@@ -23,22 +23,13 @@ def portfolios_by(portfolio: Portfolio, label: str) -> Iterator[tuple[str, Portf
         names, group = portfolio.groups(label)
         for number, name in enumerate(names):
             rows = np.flatnonzero(group == number)
-            yield name, _rows(portfolio, rows, portfolio.random_pd[rows], _members(members, rows))
+            yield name, _rows(portfolio, rows, portfolio.random_pd[rows], members.take(rows))
         return
     entry_pd, entry_rows = members.spread(portfolio.random_pd), members.entry_rows()
     for cause, name in enumerate((IDIOSYNCRATIC, *portfolio.sectors)):
         if len(entries := np.flatnonzero(members.cause == cause)):
             own = Memberships(members.sectors, members.cause[entries])
             yield name, _rows(portfolio, entry_rows[entries], entry_pd[entries], own)
-
-
-def _members(members: Memberships, rows: Integers) -> Memberships:
-    if members.row is None or members.weight is None:
-        return Memberships(members.sectors, members.cause[rows])
-    first, end = (np.searchsorted(members.row, rows, side) for side in ("left", "right"))
-    row, rank = runs(end - first)
-    entries = first[row] + rank
-    return Memberships(members.sectors, members.cause[entries], row, members.weight[entries])
 
 
 def _rows(portfolio: Portfolio, rows: Integers, pd: Floats, members: Memberships) -> Portfolio:

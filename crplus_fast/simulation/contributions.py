@@ -12,7 +12,7 @@ import numpy as np
 from crplus_fast._typing import Floats, Integers
 from crplus_fast.banding.pieces import PartShares
 from crplus_fast.errors import Notice
-from crplus_fast.inputs.memberships import IDIOSYNCRATIC, runs, sum_by
+from crplus_fast.inputs.memberships import IDIOSYNCRATIC, matches, sum_by
 from crplus_fast.methods.mixture.outcomes import Outcomes
 from crplus_fast.risk.contributions import Contributions
 from crplus_fast.simulation.defaults import Events
@@ -172,9 +172,8 @@ class Allocation:
         layer, parts = self.outcomes.row[events.outcome], self.outcomes.layers.parts
         if parts is None:
             return layer, events.scenario, events.loss
-        first, end = (np.searchsorted(parts.layer, layer, side) for side in ("left", "right"))
-        event, rank = runs(end - first)
-        part, loss = first[event] + rank, events.loss[event]
+        event, part = matches(parts.layer, layer)
+        loss = events.loss[event]
         if self.part_shares is not None and (summed := parts.is_summed[part]).any():
             place = (np.cumsum(parts.is_summed) - 1)[part[summed]]
             loss[summed] *= self.part_shares.share[place, events.band[event[summed]].astype(int)]
@@ -188,11 +187,8 @@ class Allocation:
         assert block.factors is not None
         entry, scenario, loss = events.outcome, events.scenario, events.loss
         if len(outcomes.of_entry) > len(outcomes.row):
-            first, last = (
-                np.searchsorted(outcomes.of_entry, entry, side) for side in ("left", "right")
-            )
-            event, step = runs(last - first)
-            entry, scenario = first[event] + step, scenario[event]
+            event, entry = matches(outcomes.of_entry, entry)
+            scenario = scenario[event]
             share = outcomes.weight[entry]
             if self.by_rate:
                 share *= block.factors[members.cause[entry], scenario]

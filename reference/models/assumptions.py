@@ -9,7 +9,7 @@ import sympy as sp
 
 from reference.banding import BandedPortfolio
 from reference.derivation import Factor, FactorLaw, numbered
-from reference.inputs.exact import exact
+from reference.inputs.exact import Number, exact, non_negative
 from reference.inputs.portfolio import Portfolio
 
 T = TypeVar("T")
@@ -170,3 +170,8 @@ def _rational(value: Any, what: str) -> Any:
     if isinstance(value, list | tuple):
         return [_rational(entry, what) for entry in value]
     return sp.Rational(exact(value, what))
+
+
+def read_variances(given: Mapping[str, Number]) -> dict[str, Fraction]:
+    """The sectors' variances as exact numbers, none of them negative."""
+    return {k: non_negative(v, f"the variance of sector {k!r}") for k, v in given.items()}

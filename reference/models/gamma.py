@@ -10,7 +10,7 @@ from reference.banding import BandedPortfolio
 from reference.derivation import Expr, Factor, Gamma
 from reference.inputs.exact import SLACK, Number, exact, non_negative, store
 from reference.inputs.portfolio import Portfolio
-from reference.models.assumptions import Model, Parameter, by_sector
+from reference.models.assumptions import Model, Parameter, by_sector, read_variances
 
 ZERO = Fraction(0)
 
@@ -60,7 +60,7 @@ class CreditRiskPlus(Model):
     sector_variance: Mapping[str, Fraction]
 
     def __init__(self, sector_variance: Mapping[str, Number]) -> None:
-        store(self, sector_variance=_variances(sector_variance))
+        store(self, sector_variance=read_variances(sector_variance))
 
     @staticmethod
     def factor(sector_variance: Expr) -> Factor:
@@ -95,7 +95,7 @@ class OneFactor(Model):
             row = given if isinstance(given, Mapping) else dict.fromkeys(names, 0) | {k: given}
             entries = by_sector(row, names, f"covariance with {k!r}")
             matrix[k] = {j: exact(v, "a covariance") for j, v in zip(names, entries, strict=True)}
-        variance = _variances({k: matrix[k][k] for k in names})
+        variance = read_variances({k: matrix[k][k] for k in names})
         for k in names:
             for j in names:
                 if (matrix[k][j] - matrix[j][k]) ** 2 > SLACK**2 * variance[k] * variance[j]:
@@ -157,7 +157,7 @@ class CompoundGamma(Model):
     common_variance: Fraction
 
     def __init__(self, sector_variance: Mapping[str, Number], common_variance: Number) -> None:
-        variances = _variances(sector_variance)
+        variances = read_variances(sector_variance)
         common = non_negative(common_variance, "common_variance")
         for name, variance in variances.items():
             if common > variance * (1 + SLACK):
@@ -213,7 +213,7 @@ class HiddenGamma(Model):
     common_shape: Fraction
 
     def __init__(self, sector_variance: Mapping[str, Number], common_shape: Number) -> None:
-        variances = _variances(sector_variance)
+        variances = read_variances(sector_variance)
         shape = non_negative(common_shape, "common_shape")
         for name, variance in variances.items():
             if shape * variance > 1 + SLACK:
@@ -271,7 +271,7 @@ class CommonFactor(Model):
     ) -> None:
         store(
             self,
-            sector_variance=_variances(sector_variance),
+            sector_variance=read_variances(sector_variance),
             loading={
                 k: _several(g, f"the loading of sector {k!r}", exact) for k, g in loading.items()
             },
@@ -342,10 +342,6 @@ class CommonFactor(Model):
             "loading": {name: loading for name, (_, loading) in parts.items()},
             "common_shape": self.common_shape,
         }
-
-
-def _variances(given: Mapping[str, Number]) -> dict[str, Fraction]:
-    return {k: non_negative(v, f"the variance of sector {k!r}") for k, v in given.items()}
 
 
 def _several(given: Any, name: str, read: Callable[[Any, str], Fraction]) -> tuple[Fraction, ...]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from reference.derivation import Expr, Factor, Stable
 from reference.inputs.exact import Number, non_negative, store
-from reference.models.assumptions import Model, Parameter
+from reference.models.assumptions import Model, Parameter, read_variances
 
 
 @dataclass(frozen=True, init=False)
@@ -36,9 +36,7 @@ class TemperedStable(Model):
     stability: Fraction
 
     def __init__(self, sector_variance: Mapping[str, Number], stability: Number = "0.5") -> None:
-        variances = {
-            k: non_negative(v, f"the variance of sector {k!r}") for k, v in sector_variance.items()
-        }
+        variances = read_variances(sector_variance)
         store(self, sector_variance=variances, stability=non_negative(stability, "stability"))
         if self.stability >= 1:
             raise ValueError("stability must be below 1")

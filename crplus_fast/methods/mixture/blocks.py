@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from crplus_fast._typing import Array, Floats, Integers
-from crplus_fast.inputs.memberships import runs
+from crplus_fast.inputs.memberships import matches, runs
 from crplus_fast.methods.mixture.chances import Chances
 from crplus_fast.methods.mixture.circle import STEEPEST
 
@@ -31,9 +31,7 @@ class Lines:
 
     def of(self, outcomes: Integers) -> tuple[Integers, Integers]:
         """The lines of these outcomes: where each one's outcome is in the list, and the line."""
-        first, end = (np.searchsorted(self.outcome, outcomes, side) for side in ("left", "right"))
-        place, rank = runs(end - first)
-        return place, first[place] + rank
+        return matches(self.outcome, outcomes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +99,11 @@ class Block:
         return np.arange(len(self.outcome)) - self.first[self.obligor]
 
     def outcomes_of(self, obligors: Integers) -> tuple[Integers, Integers]:
-        """Those of some obligors, and where each obligor's start in that list."""
+        """Those of some obligors, and the place of each one's obligor among these."""
         if self.first is None:
             return obligors, np.arange(len(obligors))
-        sizes = np.diff(self.first, append=len(self.outcome))[obligors]
-        place, rank = runs(sizes)
-        return self.first[obligors][place] + rank, np.cumsum(sizes) - sizes
+        owner, outcomes = matches(self.obligor, obligors)
+        return outcomes, owner
 
     @cached_property
     def tops(self) -> Integers:

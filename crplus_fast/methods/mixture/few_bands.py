@@ -91,9 +91,7 @@ class ShortSeries:
 
     @cached_property
     def _outcomes(self) -> tuple[Integers, Integers]:
-        """Those of the chosen obligors, and the place of each one's obligor among these."""
-        outcomes, first = self.block.outcomes_of(self.chosen)
-        return outcomes, np.repeat(np.arange(len(first)), np.diff(first, append=len(outcomes)))
+        return self.block.outcomes_of(self.chosen)
 
     def _bands(self, outcomes: Integers) -> Integers:
         """Past `top` a band has no probability, and any other may stand for it."""

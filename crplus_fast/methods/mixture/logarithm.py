@@ -21,7 +21,7 @@ from scipy import fft
 from scipy.sparse import csc_array
 
 from crplus_fast._typing import Floats, Integers
-from crplus_fast.inputs.memberships import runs
+from crplus_fast.inputs.memberships import matches, runs
 from crplus_fast.methods.mixture.blocks import Block
 
 #: The series is used up to this chance of a loss, at which the odds are 0.6.
@@ -29,7 +29,7 @@ LARGEST_CHANCE = 0.375
 #: No obligor gets more terms than this, so that their tables stay small.
 MOST_TERMS = 2000
 #: Up to this many bands, multiplying polynomials term by term is quicker than by transforms.
-_FEW_BANDS = 8
+_TERM_BY_TERM = 8
 
 
 def term_counts(block: Block, largest: Floats, error: float) -> tuple[Floats, Floats]:
@@ -109,10 +109,7 @@ class Series:
         columns, targets = [(block.lowest[of_line], marked)], [np.arange(len(lines))]
         odds = [np.ones((len(lines), lagged.shape[2]))]
         for m, terms in enumerate(self._powers, 1):
-            obligor = block.obligor[terms.last]
-            first, end = (np.searchsorted(owner, obligor, side) for side in ("left", "right"))
-            term, rank = runs(end - first)
-            line = first[term] + rank
+            term, line = matches(owner, block.obligor[terms.last])
             lowest = terms.lowest[term] + block.lowest[of_line[line]]
             columns.append((lowest, _product(terms.losses[term], marked[line])))
             odds.append(terms.odds[term] * (terms.ways[term, None] * (-1) ** m))
@@ -132,8 +129,9 @@ class Series:
     def _rising_powers(self) -> Iterator[_Terms]:
         """Each term is one of the power before, times its last outcome or a later one."""
         block = self.block
-        outcomes, first = block.outcomes_of(self.chosen)
-        owner, rank = runs(np.diff(first, append=len(outcomes)))
+        outcomes, owner = block.outcomes_of(self.chosen)
+        rank = block.rank[outcomes]
+        first = np.flatnonzero(rank == 0)
         odds, size = self.chance[outcomes], self.largest[outcomes]
         if block.first is None:
             odds /= 1 - odds
@@ -177,7 +175,7 @@ def _product(first: Floats, second: Floats) -> Floats:
     """Of polynomials, row by row."""
     width = second.shape[1]
     length = first.shape[1] + width - 1
-    if width > _FEW_BANDS:
+    if width > _TERM_BY_TERM:
         size = fft.next_fast_len(length, real=True)
         return np.asarray(
             fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[:, :length]

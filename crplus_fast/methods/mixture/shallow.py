@@ -8,7 +8,7 @@ Most panels have only a few frequencies that matter, and the groups' sum is a pl
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
@@ -26,8 +26,8 @@ from crplus_fast.methods.solution import Joint, Solution
 
 #: Without a tilt, a tail of this size still has the nine digits that the full solution gives it.
 SHALLOW_TAIL = 2e-5
-#: Of the two rules. With a tail's worth of digits to find on each panel, high orders are quickest.
-_ORDERS = (19, 22)
+#: With a tail's worth of digits to find on each panel, rules of high orders are quickest.
+_SHALLOW = replace(FULL, orders=(19, 22), tail=UNTILTED_TAIL)
 #: The frequencies from which on the size of a PGF is bounded.
 _CUTS = np.unique(np.geomspace(4, MAX_GRID_POINTS, 60).astype(np.intp))
 #: Frequencies handled at once: few enough to stay in cache.
@@ -43,7 +43,8 @@ class Transform(Quantity):
     _bounds: dict[Piece, Floats] = field(default_factory=dict, init=False)
 
     def of_group(self, group: Group, panel: Panel, mass: float) -> Values:
-        return Conditional(group, panel, _left_out(mass), FULL.shift).transform(self.size)
+        conditional = Conditional(group, panel, _SHALLOW.left_out(mass), _SHALLOW.shift)
+        return conditional.transform(self.size)
 
     def combined(self, groups: Sequence[Floats], mass: float) -> Values:
         columns = min(group.shape[1] for group in groups)
@@ -61,7 +62,7 @@ class Transform(Quantity):
             if integral.pieces[0].at_nodes is not None:
                 parts = zip(own, map(self._bound, integral.pieces), strict=True)
                 bound *= sum(np.abs(weight) @ sizes for weight, sizes in parts)
-        enough = _CUTS[np.argmax(bound.max(axis=0) < _left_out(mass))]
+        enough = _CUTS[np.argmax(bound.max(axis=0) < _SHALLOW.left_out(mass))]
         rows = np.empty((len(y), min(2 * enough, *(integral.length for integral in inner))))
         for start in range(0, rows.shape[1], 2 * _CHUNK):
             columns = slice(start, min(start + 2 * _CHUNK, rows.shape[1]))
@@ -70,7 +71,8 @@ class Transform(Quantity):
         return Values(0, rows)
 
     def tolerance(self, total: Floats) -> Callable[[Piece], float]:
-        return lambda piece: self.in_tails(piece.fine - piece.coarse) / (FULL.allowed * self.depth)
+        allowed = _SHALLOW.allowed * self.depth
+        return lambda piece: self.in_tails(piece.fine - piece.coarse) / allowed
 
     def in_tails(self, error: Floats) -> float:
         """A bound on what this error of a PGF does to any tail probability.
@@ -92,10 +94,6 @@ class Transform(Quantity):
         return self._bounds[piece]
 
 
-def _left_out(mass: float) -> float:
-    return min(UNTILTED_TAIL / min(mass, 1), FULL.allowed / 10)
-
-
 @dataclass(frozen=True, eq=False)
 class ShallowSolution(Solution):
     """Its probabilities have an absolute error, and in the far tail may be below 0."""
@@ -115,7 +113,7 @@ def solve_shallow(
     """
     check_size("grid points", points, MAX_GRID_POINTS)
     transform = Transform(transform_size(points), depth)
-    nested = integrate(mixture, transform, _ORDERS, UNTILTED_TAIL, progress)
+    nested = integrate(mixture, transform, _SHALLOW.orders, _SHALLOW.tail, progress)
     pmf = fft.irfft(nested.outer.fine.view(np.complex128), transform.size)
     integrals = [*nested.inner, nested.outer]
     # What lies past the end wraps around, and so lowers the mean by at least the size.
